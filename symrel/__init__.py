@@ -1,0 +1,1 @@
+"""Derive closed-form reliability formulas, and check published ones."""

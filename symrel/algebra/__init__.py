@@ -1,0 +1,1 @@
+"""Exact polynomials and elimination, with no word of reliability."""

@@ -1,0 +1,322 @@
+"""Exact rational functions on FLINT polynomials."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from math import comb
+from typing import Any, TypeAlias
+
+import flint
+import sympy
+
+from symrel import limits
+
+Polynomial: TypeAlias = Any
+"""A `flint.fmpz_mpoly`."""
+
+
+def _power_of_generator(expr: sympy.Expr) -> tuple[sympy.Expr, int]:
+    """Write an irreducible expression as generator**n: exp(-2 x) is exp(-x)**2."""
+    if isinstance(expr, sympy.exp) and expr.args[0].free_symbols:
+        multiple, rest = expr.args[0].as_coeff_Mul(rational=True)
+        if abs(multiple.p) <= 64:
+            return sympy.exp(-rest / multiple.q), -int(multiple.p)
+    return expr, 1
+
+
+def generators_of(expressions: Iterable[sympy.Expr]) -> set[sympy.Expr]:
+    """The symbols and irreducible terms in which the expressions are rational."""
+    found, pending = set(), list(set(expressions))
+    while pending:
+        expr = pending.pop()
+        if expr.is_Add or expr.is_Mul:
+            pending.extend(expr.args)
+        elif expr.is_Pow and expr.exp.is_Integer:
+            pending.append(expr.base)
+        elif not expr.is_Rational:
+            found.add(_power_of_generator(expr)[0])
+    return found
+
+
+class Field:
+    """The rational functions, over the rationals, in some generators.
+
+    A generator is a symbol or an irreducible term such as exp(-x). They are treated as
+    independent, so an identity found here is true, but one that rests on a relation between
+    generators is not seen.
+    """
+
+    def __init__(self, generators: Iterable[sympy.Expr]) -> None:
+        self.generators = tuple(sorted(set(generators), key=sympy.default_sort_key))
+        # FLINT needs one variable at least.
+        self.ring: Any = flint.fmpz_mpoly_ctx.get(("x", max(len(self.generators), 1)), "lex")
+        self.variables = dict(zip(self.generators, self.ring.gens(), strict=False))
+        self._converted: dict[sympy.Expr, RationalFunction] = {}
+
+    @classmethod
+    def of(cls, expressions: Iterable[sympy.Expr]) -> Field:
+        """The smallest field that holds the expressions."""
+        return cls(generators_of(expressions))
+
+    def __call__(self, value: sympy.Expr | int | RationalFunction) -> RationalFunction:
+        """`value` as an element of this field."""
+        if isinstance(value, RationalFunction):
+            return self._embed(value)
+        if isinstance(value, int):
+            return self.element(self.ring.constant(value))
+        if value not in self._converted:
+            self._converted[value] = self._convert(value)
+        return self._converted[value]
+
+    def element(self, polynomial: Polynomial) -> RationalFunction:
+        """A polynomial of this field's ring as an element."""
+        return RationalFunction(self, polynomial, self.ring.constant(1))
+
+    def quotient(self, numerator: Polynomial, denominator: Polynomial) -> RationalFunction:
+        """The quotient of two polynomials, in lowest terms."""
+        if denominator.is_zero():
+            raise ZeroDivisionError("the denominator is zero")
+        common = numerator.gcd(denominator)
+        if denominator.leading_coefficient() < 0:
+            common = -common
+        return RationalFunction(self, numerator / common, denominator / common)
+
+    def to_sympy(self, polynomial: Polynomial) -> sympy.Expr:
+        """A polynomial as an expanded SymPy expression."""
+        return sympy.Add(
+            *(
+                sympy.Mul(
+                    int(coefficient),
+                    *(g ** int(n) for g, n in zip(self.generators, powers, strict=False) if n),
+                )
+                for powers, coefficient in polynomial.terms()
+            )
+        )
+
+    def _convert(self, expr: sympy.Expr) -> RationalFunction:
+        if expr.is_Rational:
+            return RationalFunction(self, self.ring.constant(expr.p), self.ring.constant(expr.q))
+        if expr.is_Add:
+            parts = [self(term) for term in expr.args]
+            while len(parts) > 1:  # in pairs, so that a long sum is not quadratic
+                pairs = zip(parts[::2], parts[1::2], strict=False)
+                parts = [a + b for a, b in pairs] + parts[len(parts) // 2 * 2 :]
+            return parts[0]
+        if expr.is_Mul:
+            product = self(1)
+            for factor in expr.args:
+                product *= self(factor)
+            return product
+        if expr.is_Pow and expr.exp.is_Integer:
+            return self(expr.base) ** int(expr.exp)
+        generator, power = _power_of_generator(expr)
+        return self.element(self.variables[generator]) ** power
+
+    def _embed(self, value: RationalFunction) -> RationalFunction:
+        if value.field.generators == self.generators:
+            return RationalFunction(self, value.numerator, value.denominator)
+        position = {generator: i for i, generator in enumerate(self.generators)}
+        used = value.generators
+        mapping = {i: position[g] for i, g in enumerate(value.field.generators) if g in used}
+        numerator, denominator = (
+            part.project_to_context(self.ring, mapping=mapping)
+            for part in (value.numerator, value.denominator)
+        )
+        return RationalFunction(self, numerator, denominator)
+
+
+@dataclass(frozen=True)
+class Factors:
+    """constant * product of polynomial**power; the denominator's powers are negative."""
+
+    constant: sympy.Rational
+    powers: tuple[tuple[Polynomial, int], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class RationalFunction:
+    """A quotient of polynomials in lowest terms. Arithmetic joins different fields.
+
+    >>> x, y = sympy.symbols("x y")
+    >>> (RationalFunction.of(x**2 - y**2) / RationalFunction.of(x + y)).to_sympy()
+    x - y
+    """
+
+    field: Field
+    numerator: Polynomial
+    denominator: Polynomial
+
+    @staticmethod
+    def of(expr: sympy.Expr) -> RationalFunction:
+        """An expression in the smallest field that holds it."""
+        return Field.of([expr])(expr)
+
+    @property
+    def size(self) -> int:
+        """Terms in the numerator and the denominator together."""
+        return len(self.numerator) + len(self.denominator)
+
+    @cached_property
+    def generators(self) -> tuple[sympy.Expr, ...]:
+        """The generators that really occur."""
+        degrees = map(max, self.numerator.degrees(), self.denominator.degrees())
+        return tuple(g for g, n in zip(self.field.generators, degrees, strict=False) if n > 0)
+
+    @property
+    def free_symbols(self) -> set[sympy.Symbol]:
+        return {symbol for generator in self.generators for symbol in generator.free_symbols}
+
+    @cached_property
+    def factors(self) -> Factors:
+        """The factorisation into irreducible polynomials."""
+        top, above = self.numerator.factor()
+        bottom, below = self.denominator.factor()
+        powers = [(p, int(n)) for p, n in above] + [(p, -int(n)) for p, n in below]
+        return Factors(sympy.Rational(int(top), int(bottom)), tuple(powers))
+
+    def to_sympy(self) -> sympy.Expr:
+        """The factored SymPy expression."""
+        parts = [self.field.to_sympy(p) ** n for p, n in self.factors.powers]
+        return sympy.Mul(self.factors.constant, *parts)
+
+    def diff(self, symbol: sympy.Symbol) -> RationalFunction:
+        """The derivative, by the chain rule through every generator."""
+        top, bottom, total = self.numerator, self.denominator, self.field(0)
+        for i, generator in enumerate(self.field.generators):
+            if symbol in generator.free_symbols and generator in self.generators:
+                partial = top.derivative(i) * bottom - top * bottom.derivative(i)
+                total += self.field.quotient(partial, bottom**2) * generator.diff(symbol)
+        return total
+
+    def substitute(self, values: Mapping[sympy.Expr, sympy.Expr]) -> RationalFunction:
+        """Replace symbols or whole generators. Raises `ZeroDivisionError` at a pole."""
+        images = [sympy.S(g.xreplace(values)) for g in self.field.generators]
+        if images == list(self.field.generators):
+            return self
+        used = self.generators
+        images = [
+            image if generator in used else sympy.S.Zero
+            for generator, image in zip(self.field.generators, images, strict=True)
+        ]
+        if any(image.has(sympy.zoo, sympy.nan) for image in images):
+            raise ZeroDivisionError("a term is undefined at these values")
+        field = Field.of(images)
+        fractions = [field(image) for image in images]
+        degrees = list(map(max, self.numerator.degrees(), self.denominator.degrees()))
+        return field.quotient(
+            _compose(self.numerator, fractions, degrees, field),
+            _compose(self.denominator, fractions, degrees, field),
+        )
+
+    def _joined(self, other: Operand) -> tuple[RationalFunction, RationalFunction]:
+        if isinstance(other, int):
+            return self, self.field(other)
+        if not isinstance(other, RationalFunction):
+            other = RationalFunction.of(other)
+        if other.field is self.field:
+            return self, other
+        if set(other.generators) <= self.field.variables.keys():
+            return self, self.field(other)
+        field = Field(self.field.generators + other.field.generators)
+        return field(self), field(other)
+
+    def __add__(self, other: Operand) -> RationalFunction:
+        a, b = self._joined(other)
+        if a.denominator == b.denominator:
+            return a.field.quotient(a.numerator + b.numerator, a.denominator)
+        common = a.denominator.gcd(b.denominator)
+        left, right = b.denominator / common, a.denominator / common
+        top = _multiply(a.numerator, left) + _multiply(b.numerator, right)
+        cancelled = top.gcd(common)
+        return RationalFunction(
+            a.field, top / cancelled, _multiply(a.denominator / cancelled, left)
+        )
+
+    def __mul__(self, other: Operand) -> RationalFunction:
+        a, b = self._joined(other)
+        first, second = a.numerator.gcd(b.denominator), b.numerator.gcd(a.denominator)
+        return RationalFunction(
+            a.field,
+            _multiply(a.numerator / first, b.numerator / second),
+            _multiply(a.denominator / second, b.denominator / first),
+        )
+
+    def __pow__(self, power: int) -> RationalFunction:
+        top, bottom = self.numerator, self.denominator
+        if power < 0:
+            if top.is_zero():
+                raise ZeroDivisionError("division by zero")
+            top, bottom = (bottom, top) if top.leading_coefficient() > 0 else (-bottom, -top)
+        n = abs(power)
+        for part in (top, bottom):
+            if n > 1 and len(part) > 1:
+                limits.require("terms", _most_terms_of_power(part, n), "The expansion of a power")
+        return RationalFunction(self.field, top**n, bottom**n)
+
+    def __neg__(self) -> RationalFunction:
+        return RationalFunction(self.field, -self.numerator, self.denominator)
+
+    def __sub__(self, other: Operand) -> RationalFunction:
+        return self + -other
+
+    def __rsub__(self, other: Operand) -> RationalFunction:
+        return -self + other
+
+    def __truediv__(self, other: Operand) -> RationalFunction:
+        a, b = self._joined(other)
+        return a * b**-1
+
+    def __rtruediv__(self, other: Operand) -> RationalFunction:
+        return self**-1 * other
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __bool__(self) -> bool:
+        return not self.numerator.is_zero()
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, RationalFunction | int | sympy.Expr):
+            return NotImplemented
+        a, b = self._joined(other)
+        return bool(a.numerator == b.numerator and a.denominator == b.denominator)
+
+    def __hash__(self) -> int:
+        return hash((len(self.numerator), len(self.denominator), self.generators))
+
+    def __repr__(self) -> str:
+        return f"RationalFunction({self.to_sympy()})"
+
+
+Operand: TypeAlias = "RationalFunction | sympy.Expr | int"
+
+
+def _multiply(a: Polynomial, b: Polynomial) -> Polynomial:
+    product = a * b
+    limits.require("terms", len(product), "A polynomial")
+    return product
+
+
+def _most_terms_of_power(base: Polynomial, power: int) -> int:
+    variables = sum(degree > 0 for degree in base.degrees())
+    by_degree = comb(int(base.total_degree()) * power + variables, variables)
+    return min(by_degree, comb(len(base) + power - 1, power))
+
+
+def _compose(
+    polynomial: Polynomial, images: list[RationalFunction], degrees: list[int], field: Field
+) -> Polynomial:
+    """polynomial(n_1/d_1, ...) times the product of d_i**degrees[i], which is a polynomial."""
+    tops = [image.numerator for image in images]
+    fractional = [i for i, image in enumerate(images) if not image.denominator.is_one()]
+    if fractional:
+        ring: Any = flint.fmpz_mpoly_ctx.get(("x", len(images) + len(fractional)), "lex")
+        polynomial = ring.from_dict(
+            {
+                (*powers, *(degrees[i] - powers[i] for i in fractional)): coefficient
+                for powers, coefficient in polynomial.terms()
+            }
+        )
+    return polynomial.compose(*tops, *(images[i].denominator for i in fractional), ctx=field.ring)

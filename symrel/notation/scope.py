@@ -1,0 +1,29 @@
+"""The names that a text may use."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scope:
+    """What the reader knows of a model, in canonical ASCII names.
+
+    It decides between readings: `g(t)` is a density if `g` is a law and a product otherwise.
+    """
+
+    parameters: Collection[str] = ()
+    """Parameters and defined names."""
+    laws: Collection[str] = ()
+    states: Collection[str] = ()
+    sets: Collection[str] = ()
+    rewards: Collection[str] = ()
+    measures: Collection[str] = ()
+    """The model's own measures."""
+    new_names: bool = True
+    """Whether a name that is not listed is a new parameter, or else an error."""
+    with_measures: bool = True
+    """Whether the measure language is on. It is off in rates."""
+    with_equations: bool = False
+    """Whether `P0` is the probability of a state even before that state is listed."""

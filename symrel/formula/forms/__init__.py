@@ -1,0 +1,1 @@
+"""The shapes in which a formula can be written."""

@@ -1,1 +1,79 @@
-"""Derive closed-form reliability formulas, and check published ones."""
+"""Derive closed-form reliability formulas, and check published ones.
+
+The names in `__all__` are the public interface; every module below this one is private.
+
+>>> import symrel
+>>> symrel.derive(symrel.load("duplex"), "mtsf").expression
+'(3*lambda + mu)/(2*lambda**2)'
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from symrel.analysis.derive import derive as derive
+    from symrel.analysis.derive import state_probabilities as state_probabilities
+    from symrel.analysis.simulation import simulate as simulate
+    from symrel.errors import InputError as InputError
+    from symrel.errors import LimitError as LimitError
+    from symrel.errors import MissingExtraError as MissingExtraError
+    from symrel.errors import ModelError as ModelError
+    from symrel.errors import NoClosedFormError as NoClosedFormError
+    from symrel.errors import NotationError as NotationError
+    from symrel.errors import SelfCheckError as SelfCheckError
+    from symrel.errors import SymrelError as SymrelError
+    from symrel.errors import UnsupportedError as UnsupportedError
+    from symrel.estimate import Estimate as Estimate
+    from symrel.export.diagram import diagram as diagram
+    from symrel.export.macros import macros as macros
+    from symrel.export.plot import plot as plot
+    from symrel.export.report import report as report
+    from symrel.export.source import source_code as source_code
+    from symrel.export.table import table as table
+    from symrel.formula.formula import Formula as Formula
+    from symrel.limits import Limits as Limits
+    from symrel.model.model import Model as Model
+    from symrel.readers.loading import load as load
+    from symrel.readers.loading import loads as loads
+    from symrel.verification.api import audit as audit
+    from symrel.verification.api import verify as verify
+
+# Each name is imported when it is first used, so that `symrel --help` does not wait for SymPy.
+_HOMES = {
+    "analysis.derive": "derive state_probabilities",
+    "analysis.simulation": "simulate",
+    "errors": "SymrelError InputError ModelError NotationError UnsupportedError NoClosedFormError "
+    "LimitError MissingExtraError SelfCheckError",
+    "estimate": "Estimate",
+    "export.diagram": "diagram",
+    "export.macros": "macros",
+    "export.plot": "plot",
+    "export.report": "report",
+    "export.source": "source_code",
+    "export.table": "table",
+    "formula.formula": "Formula",
+    "limits": "Limits",
+    "model.model": "Model",
+    "readers.loading": "load loads",
+    "verification.api": "verify audit",
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
+
+__all__ = sorted(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        from importlib.metadata import version
+
+        return version(__name__)
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'symrel' has no attribute '{name}'")
+    value = globals()[name] = getattr(importlib.import_module(f"symrel.{_HOME_OF[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -22,3 +22,24 @@ class Estimate:
 
     def __float__(self) -> float:
         return float(self.value)
+
+    def text(self, digits: int = 6) -> str:
+        """The value to `digits` significant digits, or to as many as its error supports."""
+        import mpmath
+
+        if self.error and self.value and mpmath.isfinite(self.value):
+            digits = max(1, min(digits, int(mpmath.log10(abs(self.value) / self.error))))
+        return significant(self.value, digits)
+
+
+def significant(value: Any, digits: int) -> str:
+    """A number rounded to significant digits, without trailing zeros.
+
+    >>> [significant(x, 3) for x in (0.38461, 8.0, 1.2345e-7, float("inf"))]
+    ['0.385', '8', '1.23e-7', 'oo']
+    """
+    import mpmath
+
+    text = str(mpmath.nstr(mpmath.mpmathify(value), digits, min_fixed=-5, max_fixed=max(digits, 7)))
+    mantissa, e, exponent = text.lstrip("+").replace("inf", "oo").partition("e")
+    return mantissa.removesuffix(".0") + e + exponent.lstrip("+")

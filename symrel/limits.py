@@ -29,6 +29,8 @@ class Limits:
     """States in a model, phases included."""
     cells: int = 1_000_000
     """Cells in a table, or points in a plot."""
+    arrows: int = 600
+    """Arrows in a diagram that is laid out."""
     terms: int = 1_000_000
     """Terms in one polynomial."""
     seconds: float = 120

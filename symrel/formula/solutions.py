@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -10,6 +10,8 @@ import sympy
 
 from symrel.algebra.rational import RationalFunction
 from symrel.estimate import Estimate
+from symrel.formula.inversion import closed_form
+from symrel.notation.names import s
 
 Point: TypeAlias = Mapping[sympy.Symbol, sympy.Expr]
 """Exact values for symbols."""
@@ -38,8 +40,8 @@ class Numerical:
     """An answer that can only be had as a number."""
 
     parameters: frozenset[sympy.Symbol]
-    evaluate: Callable[[Sequence[Point]], list[Estimate]]
-    """Takes many points at once, so that those which differ only in t share their work."""
+    evaluate: Callable[[Sequence[Point], int], list[Estimate]]
+    """Takes the points and the digits wanted. Points that differ only in t share their work."""
     reason: str
     """Why there is no closed form."""
 
@@ -48,7 +50,8 @@ class Numerical:
 class Combination:
     """An expression in other solutions, kept unexpanded: a profit, or independent parts.
 
-    Each key of `parts` is an atom of `expr`: a `MeasureAtom`, or a symbol that names the part.
+    Each key of `parts` is a term of `expr`: a `MeasureAtom`, an operator on one such as
+    `AtTime` or `Sensitivity`, or a symbol that names the part.
     """
 
     expr: sympy.Expr
@@ -56,3 +59,114 @@ class Combination:
 
 
 Solution: TypeAlias = RationalFunction | Explicit | Inverse | Numerical | Combination
+
+
+def leaves(solution: Solution) -> Iterator[Solution]:
+    """The solutions that are no combinations; a combination's own formula counts as explicit."""
+    if isinstance(solution, Combination):
+        yield Explicit(solution.expr.xreplace({key: sympy.Dummy() for key in solution.parts}))
+        for part in solution.parts.values():
+            yield from leaves(part)
+    else:
+        yield solution
+
+
+def terms_of(solution: Solution) -> Iterator[sympy.Expr]:
+    """The symbols and irreducible expressions that a solution is made of."""
+    for leaf in leaves(solution):
+        match leaf:
+            case RationalFunction():
+                yield from leaf.generators
+            case Explicit(expr):
+                yield expr
+            case Inverse(transform, time):
+                yield from (generator for generator in transform.generators if generator != s)
+                yield time
+            case Numerical(parameters):
+                yield from parameters
+
+
+def free_symbols(solution: Solution) -> set[sympy.Symbol]:
+    """The parameters, t and s on which a solution depends."""
+    return {x for term in terms_of(solution) for x in term.free_symbols if not x.is_Dummy}
+
+
+def numerical_parts(solution: Solution) -> list[Numerical]:
+    return [leaf for leaf in leaves(solution) if isinstance(leaf, Numerical)]
+
+
+def as_expr(solution: Solution) -> sympy.Expr | None:
+    """A self-contained expression, or None where only a number can be had."""
+    match solution:
+        case RationalFunction():
+            return solution.to_sympy()
+        case Explicit(expr):
+            return expr
+        case Inverse():
+            return closed_form(solution)
+        case Combination(expr, parts) if not numerical_parts(solution):
+            return expr.xreplace({key: as_expr(part) for key, part in parts.items()})
+    return None
+
+
+def as_rational(solution: Solution) -> RationalFunction | None:
+    """One reduced quotient, a combination multiplied out; None for any other kind of answer."""
+    match solution:
+        case RationalFunction():
+            return solution
+        case Explicit(expr) if not expr.has(sympy.oo, -sympy.oo):
+            return RationalFunction.of(expr)
+        case Combination(expr, parts):
+            values = {key: as_rational(part) for key, part in parts.items()}
+            known = {key: value for key, value in values.items() if value is not None}
+            return _combine(expr, known) if len(known) == len(values) else None
+    return None
+
+
+def _combine(expr: sympy.Expr, values: dict[sympy.Expr, RationalFunction]) -> RationalFunction:
+    if expr in values:
+        return values[expr]
+    if not expr.has(*values):
+        return RationalFunction.of(expr)
+    if expr.is_Add or expr.is_Mul:
+        total, *others = (_combine(argument, values) for argument in expr.args)
+        for other in others:
+            total = total + other if expr.is_Add else total * other
+        return total
+    if expr.is_Pow and expr.exp.is_Integer:
+        return _combine(expr.base, values) ** int(expr.exp)
+    written = {key: value.to_sympy() for key, value in values.items() if expr.has(key)}
+    return RationalFunction.of(expr.xreplace(written))
+
+
+def substitute(solution: Solution, point: Point) -> Solution:
+    """A solution with some symbols replaced. Raises `ZeroDivisionError` at a pole."""
+    match solution:
+        case RationalFunction():
+            return solution.substitute(point)
+        case Explicit(expr):
+            return Explicit(_replaced(expr, point))
+        case Inverse(transform, time):
+            rates = {symbol: value for symbol, value in point.items() if symbol != s}
+            return Inverse(transform.substitute(rates), _replaced(time, point))
+        case Numerical(parameters, evaluate, reason):
+            images = {symbol: point.get(symbol, symbol) for symbol in parameters}
+
+            def evaluate_images(points: Sequence[Point], digits: int) -> list[Estimate]:
+                moved = [{x: _replaced(image, p) for x, image in images.items()} for p in points]
+                return evaluate(moved, digits)
+
+            left = frozenset(x for image in images.values() for x in image.free_symbols)
+            return Numerical(left, evaluate_images, reason)
+        case Combination(expr, parts):
+            return Combination(
+                _replaced(expr, {**point, **{key: key for key in parts}}),
+                {key: substitute(part, point) for key, part in parts.items()},
+            )
+
+
+def _replaced(expr: sympy.Expr, point: Point) -> sympy.Expr:
+    result = expr.xreplace(point)
+    if result.has(sympy.zoo, sympy.nan):
+        raise ZeroDivisionError("a term is undefined at these values")
+    return result

@@ -1,0 +1,1 @@
+"""From a measure as the user writes it to a formula, by whichever path can answer."""

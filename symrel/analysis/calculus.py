@@ -1,0 +1,171 @@
+"""Derivatives and integrals of solutions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import mpmath
+import sympy
+
+from symrel.algebra.rational import RationalFunction
+from symrel.errors import UnsupportedError
+from symrel.estimate import Estimate
+from symrel.formula.inversion import initial_value
+from symrel.formula.solutions import (
+    Combination,
+    Explicit,
+    Inverse,
+    Numerical,
+    Point,
+    Solution,
+    as_expr,
+    as_rational,
+    free_symbols,
+)
+from symrel.notation.atoms import Sensitivity
+from symrel.notation.names import s, t, unused
+
+
+def derivative(solution: Solution, x: sympy.Symbol) -> Solution:
+    """d solution / dx, exact wherever the solution is."""
+    if x not in free_symbols(solution):
+        if isinstance(solution, Explicit) and solution.expr.is_infinite:
+            raise UnsupportedError("The measure is infinite, so it has no derivative.")
+        return RationalFunction.of(sympy.S.Zero)
+    match solution:
+        case RationalFunction():
+            return solution.diff(x)
+        case Explicit(expr):
+            return Explicit(expr.diff(x))
+        case Inverse(transform, time):
+            slope = transform * s - initial_value(transform)
+            if t in time.diff(x).free_symbols:
+                return Explicit(as_expr(solution).diff(x))
+            return Inverse(transform.diff(x) + slope * time.diff(x), time)
+        case Numerical():
+            return _differences(solution, x)
+        case Combination(expr, parts):
+            # The parts stand aside as symbols, since a key such as AtTime(A, T) may hold x.
+            stand_ins = {key: sympy.Dummy() for key in parts}
+            outer, slopes = expr.xreplace(stand_ins), {}
+            total = outer.diff(x)
+            for key, part in parts.items():
+                if x in free_symbols(part):
+                    slopes[Sensitivity(key, x)] = derivative(part, x)
+                    total += outer.diff(stand_ins[key]) * Sensitivity(key, x)
+            return combination(
+                total.xreplace({dummy: key for key, dummy in stand_ins.items()}),
+                {**parts, **slopes},
+            )
+
+
+def combination(expr: sympy.Expr, parts: dict[sympy.Expr, Solution]) -> Solution:
+    """The simplest solution for an expression in parts, of which it may use only some."""
+    if expr in parts:
+        return parts[expr]
+    stand_ins = {key: sympy.Dummy() for key in parts}
+    outer = expr.xreplace(stand_ins)
+    if used := {key: part for key, part in parts.items() if outer.has(stand_ins[key])}:
+        return Combination(expr, used)
+    return Explicit(expr) if expr.has(t, sympy.oo, -sympy.oo) else RationalFunction.of(expr)
+
+
+def _differences(solution: Numerical, x: sympy.Symbol) -> Numerical:
+    """Richardson's extrapolation of forward differences, which never leave x >= 0."""
+    levels = 5
+
+    def evaluate(points: Sequence[Point], digits: int) -> list[Estimate]:
+        steps = [
+            [(point[x] or 1) / sympy.Integer(64 << k) for k in range(levels)] for point in points
+        ]
+        moved = [
+            {**point, x: point[x] + step}
+            for point, row in zip(points, steps, strict=True)
+            for step in (0, *row)
+        ]
+        values = iter(solution.evaluate(moved, digits))
+        with mpmath.workdps(digits + 15):
+            return [_extrapolate(row, [next(values) for _ in range(levels + 1)]) for row in steps]
+
+    return Numerical(solution.parameters, evaluate, solution.reason)
+
+
+def _extrapolate(steps: list[sympy.Expr], values: list[Estimate]) -> Estimate:
+    base, *shifted = values
+    widths = [mpmath.mpf(step.evalf(mpmath.mp.dps)) for step in steps]
+    column = [(value.value - base.value) / h for value, h in zip(shifted, widths, strict=True)]
+    for order in range(1, len(steps)):
+        previous = column
+        column = [b + (b - a) / (2**order - 1) for a, b in zip(column, column[1:], strict=False)]
+    noise = 16 * max(value.error for value in values) / widths[-1]
+    error = abs(previous[1] - previous[0]) + noise
+    return Estimate(column[0], error, f"{base.method}, differenced")
+
+
+def integral(solution: Solution) -> Solution:
+    """The integral over time from 0 to t."""
+    if (transform := laplace_transform(solution)) is not None:
+        return Inverse(transform / s, t)
+    if (expr := as_expr(solution)) is None:
+        raise UnsupportedError(
+            "This integrand has no closed form. Its integral can be had only if it is a sum of "
+            "measures with constant coefficients."
+        )
+    u = sympy.Symbol(unused("uvx", {x.name for x in expr.atoms(sympy.Symbol)}))
+    return Explicit(sympy.Integral(expr.xreplace({t: u}), (u, 0, t)))
+
+
+def laplace_transform(solution: Solution) -> RationalFunction | None:
+    """The transform of a sum of terms c t^n exp(a t) f(t), where each f has a rational one."""
+    if s in free_symbols(solution):
+        return None
+    if t not in free_symbols(solution):
+        constant = as_rational(solution)
+        return None if constant is None else constant / s
+    match solution:
+        case Inverse(transform, time) if time == t:
+            return transform
+        case RationalFunction():
+            return _transform_of(solution.to_sympy(), {})
+        case Explicit(expr):
+            return _transform_of(expr, {})
+        case Combination(expr, parts):
+            stand_ins = {key: sympy.Dummy() for key in parts}
+            varying = {key for key, part in parts.items() if t in free_symbols(part)}
+            constants = {key: as_expr(parts[key]) for key in parts.keys() - varying}
+            if None not in constants.values():
+                outer = expr.xreplace({**stand_ins, **constants})
+                return _transform_of(outer, {stand_ins[key]: parts[key] for key in varying})
+    return None
+
+
+def _transform_of(expr: sympy.Expr, parts: dict[sympy.Expr, Solution]) -> RationalFunction | None:
+    total = RationalFunction.of(sympy.S.Zero)
+    for term in sympy.Add.make_args(sympy.expand_mul(expr, deep=False)):
+        constant, varying = term.as_independent(t, *parts, as_Add=False)
+        inner, others = sympy.sift(sympy.Mul.make_args(varying), parts.__contains__, binary=True)
+        if len(inner) > 1:
+            return None
+        transform = laplace_transform(parts[inner[0]]) if inner else RationalFunction.of(1 / s)
+        for factor in others:
+            transform = None if transform is None else _multiplied(transform, factor, parts)
+        if transform is None:
+            return None
+        total += transform * constant
+    return total
+
+
+def _multiplied(
+    transform: RationalFunction, factor: sympy.Expr, parts: dict[sympy.Expr, Solution]
+) -> RationalFunction | None:
+    """The transform of f times exp(a t + b), which shifts s, or times t^n, which differentiates."""
+    base, exponent = factor.as_base_exp()
+    if factor == 1:
+        return transform
+    if base == t and exponent.is_Integer and exponent > 0:
+        for _ in range(exponent):
+            transform = -transform.diff(s)
+        return transform
+    if base == sympy.E and not exponent.diff(t).has(t) and not exponent.has(*parts):
+        return transform.substitute({s: s - exponent.diff(t)}) * sympy.exp(exponent.subs(t, 0))
+    return None

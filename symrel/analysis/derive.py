@@ -1,0 +1,151 @@
+"""From a measure, as the user writes it, to a `Formula`."""
+
+from __future__ import annotations
+
+import difflib
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cache
+
+import sympy
+
+from symrel.analysis.expressions import solve_expression
+from symrel.analysis.hints import hints_for
+from symrel.errors import InputError, suggestion
+from symrel.formula.conditions import Conditions
+from symrel.formula.formula import Formula, Origin
+from symrel.model import settings
+from symrel.model.model import Model, Settings
+from symrel.notation.atoms import Domain, Measure, MeasureAtom
+from symrel.notation.convert import from_sympy, to_sympy
+from symrel.notation.names import s, t
+from symrel.notation.reader import parse
+from symrel.notation.tree import Node
+from symrel.notation.writer import plain
+from symrel.readers.loading import load
+
+ModelLike = Model | str | os.PathLike[str]
+
+_WORDS = ["availability", "unavailability", "reliability", "interval_availability", "mtsf", "mttf", "mtsf_variance", "mut", "mdt", "mtbf", "failure_frequency"]
+
+
+def derive(model: ModelLike, measure: str | sympy.Expr, *, at: Settings | None = None) -> Formula:
+    """The closed form of a measure, or of any arithmetic on measures.
+
+    `model` is a `Model`, a path or a bundled name. `at` fixes parameters, laws, `t` or `s` before
+    deriving, and the result is a formula in what is left.
+
+    >>> derive("duplex", "mtsf", at={"mu": 0}).expression
+    '3/(2*lambda)'
+    """
+    model = load_for(model, at or {}, [measure])
+    left, expr = _read_measure(model, measure)
+    return _formula(model, measure if isinstance(measure, str) else plain(expr), left, expr)
+
+
+def state_probabilities(
+    model: ModelLike, domain: str = "", *, at: Settings | None = None
+) -> dict[str, Formula]:
+    """Every state's probability: in the long run, or as a function of `"t"` or `"s"`.
+
+    >>> state_probabilities("duplex")["S0"].expression
+    'mu**2/(2*lambda**2 + 2*lambda*mu + mu**2)'
+    """
+    if domain not in ("", "t", "s"):
+        raise InputError(f"The domain is 't', 's', or left out for the long run; not {domain!r}.")
+    model = load_for(model, at or {})
+    return {
+        state: derive(model, MeasureAtom(Measure("P", (state,), domain=Domain(domain))))
+        for state in model.states
+    }
+
+
+def default_measures(model: Model) -> list[str]:
+    """What is derived when nothing is asked for: availability, MTSF and the model's own."""
+    usual = (
+        ["availability(t)", "reliability(t)"]
+        if model.varies_with_time
+        else ["availability", "mtsf"]
+    )
+    return list(dict.fromkeys([*usual, *model.measures]))
+
+
+def load_for(model: ModelLike, at: Settings, measures: Iterable[str | sympy.Expr] = ()) -> Model:
+    """A model with `at` fixed, where `at` may also name the costs in some measures."""
+    if not isinstance(model, Model):
+        if not isinstance(model, str | os.PathLike):
+            raise InputError(f"A model, a path or a bundled name was expected, not {model!r:.60}.")
+        model = load(model)
+    if not at:
+        return model
+    # Sizes decide which states exist, so they are set before a measure names any.
+    sized = model.fix({k: v for k, v in at.items() if settings.name_of(k) in model.sizes})
+    costs = [x.name for measure in measures for x in _read_measure(sized, measure)[1].free_symbols]
+    return sized.fix(at, also=costs)
+
+
+def _read_measure(model: Model, measure: str | sympy.Expr) -> tuple[Node, sympy.Expr]:
+    if isinstance(measure, str):
+        left = parse(measure, model.scope)
+        expr = to_sympy(left)
+    else:
+        expr = settings.expression(measure, model.scope)
+        left = from_sympy(expr)
+    words = [*model.measures, *_WORDS]
+    known = [*model.scope.parameters, *words]
+    for name in sorted(x.name for x in expr.free_symbols - {s, t} if x.name not in known):
+        # A new name is a cost, unless it stands alone or looks like a misspelt one.
+        misspelt = len(name) > 3 and difflib.get_close_matches(name.lower(), known, cutoff=0.8)
+        if misspelt or not expr.has(MeasureAtom):
+            hint = suggestion(name, known) or f" The measures are: {', '.join(words)}, P[...]."
+            raise InputError(f"'{name}' is not a measure or a parameter of this model.{hint}")
+    return left, expr
+
+
+def _formula(model: Model, text: str, left: Node, expr: sympy.Expr) -> Formula:
+    solution = solve_expression(model, expr)
+    costs = {x.name for x in model.written_out(expr).free_symbols - {s, t}}
+    parameters = {*model.parameters, *costs, *({"s", "t"} - model.fixed.keys())}
+    scope = replace(model.scope, with_measures=False)
+
+    @cache
+    def name_of(key: object) -> str:
+        name = settings.name_of(key)
+        return settings.known_name(name, parameters) or name
+
+    def read(at: Settings) -> dict[str, sympy.Expr]:
+        return {name_of(key): settings.expression(value, scope) for key, value in at.items()}
+
+    origin = Origin(
+        parameters=parameters,
+        defaults=_defaults(model, parameters),
+        symbols=model.symbols,
+        conditions=Conditions(_weights(model)),
+        hints=lambda: hints_for(model, expr),
+        read=read,
+        rederive=lambda at: _formula(model.fix(at, also=[*costs, *parameters]), text, left, expr),
+    )
+    return Formula(measure=text, solution=solution, left=left, origin=origin)
+
+
+def _defaults(model: Model, parameters: set[str]) -> dict[str, sympy.Expr]:
+    """The model's default values for the names that are still open."""
+    values = {
+        sympy.Symbol(name): model.resolve(value)
+        for name, value in model.values.items()
+        if name in parameters
+    }
+    for _ in values:  # one default may be given in terms of another
+        values = {x: value.xreplace(values) for x, value in values.items()}
+        if all(value.is_number for value in values.values()):
+            break
+    return {x.name: value for x, value in values.items() if value.is_number}
+
+
+def _weights(model: Model) -> Iterator[sympy.Expr]:
+    """The rates and probabilities as declared, so that no state has to be generated for them."""
+    for quantity in model.dynamics.quantities:
+        yield model.resolve(quantity.expr)
+    for law in model.laws.values():
+        yield from (x for x in law.arguments.values() if x.is_Symbol)

@@ -1,0 +1,136 @@
+"""A measure expression rewritten in the primitive words of the measure language."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from math import factorial
+
+import sympy
+
+from symrel.errors import InputError
+from symrel.model.model import Model
+from symrel.notation.atoms import Cumulative, Domain, Measure, MeasureAtom
+from symrel.notation.names import s, t
+from symrel.notation.writer import plain
+
+_HAVE_TIME_FUNCTIONS = (
+    "availability",
+    "unavailability",
+    "P",
+    "freq",
+    "reward",
+    "failure_frequency",
+)
+
+
+def expand_measures(model: Model, expr: sympy.Expr) -> sympy.Expr:
+    """`expr` with the model's own measures, interval availability and integrals written out.
+
+    `integral` goes onto the measures where it is linear in them, and stays elsewhere.
+    """
+    if isinstance(expr, MeasureAtom):
+        return _expand_word(model, expr.content)
+    if not expr.has(MeasureAtom, Cumulative):
+        return expr
+    arguments = [expand_measures(model, argument) for argument in expr.args]
+    return _integrate(arguments[0]) if isinstance(expr, Cumulative) else expr.func(*arguments)
+
+
+def _expand_word(model: Model, measure: Measure) -> sympy.Expr:
+    if measure.kind == "interval_availability":
+        return MeasureAtom(Measure("availability", domain=Domain.CUMULATIVE)) / t
+    if measure.kind != "named":
+        return MeasureAtom(measure)
+    body = expand_measures(model, model.measures[measure.name])
+    if measure.domain is Domain.LONG_RUN or (measure.domain is Domain.LAPLACE and _in_s(body)):
+        return body
+    in_time = body if _in_t(body) else _time_function(body, measure.name)
+    if measure.domain is Domain.LAPLACE:
+        return _transform(in_time, measure.name)
+    return _integrate(in_time) if measure.domain is Domain.CUMULATIVE else in_time
+
+
+def _domains(expr: sympy.Expr) -> set[Domain]:
+    return {atom.content.domain for atom in expr.atoms(MeasureAtom)}
+
+
+def _in_t(expr: sympy.Expr) -> bool:
+    varying = _domains(expr) & {Domain.TIME, Domain.CUMULATIVE}
+    return bool(varying or expr.has(t, Cumulative))
+
+
+def _in_s(expr: sympy.Expr) -> bool:
+    return Domain.LAPLACE in _domains(expr) or s in expr.free_symbols
+
+
+def _in_domain(atom: MeasureAtom, domain: Domain) -> MeasureAtom:
+    return MeasureAtom(replace(atom.content, domain=domain))
+
+
+def _long_run_words(expr: sympy.Expr) -> list[MeasureAtom]:
+    return [
+        atom
+        for atom in expr.atoms(MeasureAtom)
+        if atom.content.kind in _HAVE_TIME_FUNCTIONS and atom.content.domain is Domain.LONG_RUN
+    ]
+
+
+def _time_function(body: sympy.Expr, name: str) -> sympy.Expr:
+    if not (words := _long_run_words(body)) or _in_s(body):
+        raise InputError(f"{name} = {plain(body)} has no function of time, and no transform.")
+    return body.xreplace({word: _in_domain(word, Domain.TIME) for word in words})
+
+
+def _separated(expr: sympy.Expr) -> list[tuple[sympy.Expr, sympy.Expr]]:
+    """Pairs (constant, function of time) whose products add up to `expr`."""
+    if not _in_t(expr):
+        return [(expr, sympy.S.One)]
+    if expr.is_Add:
+        return [pair for term in expr.args for pair in _separated(term)]
+    if expr.is_Mul:
+        varying, constant = sympy.sift(expr.args, _in_t, binary=True)
+        pairs = _separated(varying[0]) if len(varying) == 1 else [(1, sympy.Mul(*varying))]
+        return [(sympy.Mul(factor, *constant), function) for factor, function in pairs]
+    return [(sympy.S.One, expr)]
+
+
+def _power_of_t(function: sympy.Expr) -> int | None:
+    base, exponent = (t, sympy.S.Zero) if function == 1 else function.as_base_exp()
+    return int(exponent) if base == t and exponent.is_Integer and exponent >= 0 else None
+
+
+def _integrate(expr: sympy.Expr) -> sympy.Expr:
+    if not _in_t(expr) and (words := _long_run_words(expr)):
+        word = plain(min(words, key=str))
+        raise InputError(f"integral(...) takes a function of time: write {word}(t) for {word}.")
+    total = sympy.S.Zero
+    for constant, function in _separated(expr):
+        if (n := _power_of_t(function)) is not None:
+            total += constant * t ** (n + 1) / (n + 1)
+        elif _is_time_word(function) and function.content.kind != "Q":
+            total += constant * _in_domain(function, Domain.CUMULATIVE)
+        else:
+            total += constant * Cumulative(function)
+    return total
+
+
+def _is_time_word(expr: sympy.Expr) -> bool:
+    return isinstance(expr, MeasureAtom) and expr.content.domain is Domain.TIME
+
+
+def _transform(expr: sympy.Expr, name: str) -> sympy.Expr:
+    total = sympy.S.Zero
+    for constant, function in _separated(expr):
+        if (n := _power_of_t(function)) is not None:
+            total += constant * factorial(n) / s ** (n + 1)
+        elif isinstance(function, MeasureAtom):
+            # Q(s) is a Laplace-Stieltjes transform, so Q(t) counts as an integral.
+            integrated = (
+                function.content.domain is Domain.CUMULATIVE or function.content.kind == "Q"
+            )
+            total += constant * _in_domain(function, Domain.LAPLACE) / s ** int(integrated)
+        else:
+            raise InputError(
+                f"{name}(s) cannot be had: {plain(function)} in it is not linear in the measures."
+            )
+    return total

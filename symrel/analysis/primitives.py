@@ -1,0 +1,108 @@
+"""One word of the measure language, answered by whichever path can answer it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import sympy
+
+from symrel import progress
+from symrel.derivation import calendar_time, embedded, independent
+from symrel.derivation.solve import solve
+from symrel.errors import LimitError, NoClosedFormError, UnsupportedError
+from symrel.estimate import Estimate
+from symrel.formula.inversion import is_invertible
+from symrel.formula.solutions import Inverse, Numerical, Point, Solution, as_rational
+from symrel.model.model import Model
+from symrel.notation.atoms import Domain, Measure
+from symrel.notation.names import s, t
+
+_KERNEL_KINDS = ("p", "m", "Q", "sojourn")
+_FIRST_PASSAGE_KINDS = ("mtsf", "mtsf_variance", "mean_time", "reach")
+# Past this, a sum of exponentials is too long to read, and its roots cost more than a solve.
+_MOST_STATES_FOR_ROOTS = 150
+
+
+def solve_measure(model: Model, measure: Measure) -> Solution:
+    """A primitive measure. A fixed `s` is substituted here; `t` stays open."""
+    try:
+        return _closed_form(model, measure)
+    except NoClosedFormError as refusal:
+        return _numerical(model, measure, str(refusal))
+    except LimitError as refusal:
+        if refusal.limit not in ("terms", "seconds") or _open_parameters(model, measure):
+            raise
+        return _numerical(model, measure, "The model is too big for a closed form.")
+
+
+def _closed_form(model: Model, measure: Measure) -> Solution:
+    at = model.resolve(model.fixed.get("s", s))
+    if (product := independent.solve_product(model, measure, solve_measure)) is not None:
+        return product
+    if model.varies_with_time:
+        return calendar_time.solve(model, measure)
+    if measure.kind in _KERNEL_KINDS:
+        return embedded.kernel_measure(model, measure, at)
+    if measure.domain in (Domain.LONG_RUN, Domain.LAPLACE):
+        return solve(model, measure, at)
+    if len(model.states) > _MOST_STATES_FOR_ROOTS and not _open_parameters(model, measure):
+        raise NoClosedFormError("The model is too big for a sum of exponentials.")
+    transform = as_rational(solve(model, replace(measure, domain=Domain.LAPLACE), s))
+    if transform is None or not is_invertible(transform):
+        raise NoClosedFormError("Its Laplace transform is not rational in s.")
+    if measure.domain is Domain.CUMULATIVE:
+        transform /= s
+    return Inverse(transform, t) if transform else transform
+
+
+def _open_parameters(model: Model, measure: Measure) -> frozenset[sympy.Symbol]:
+    """The symbols that a numeric solve needs values for."""
+    written = [*(arrow.weight for arrow in model.transitions), *model.initial.values()]
+    written += [model.resolve(model.fixed.get(name, law)) for name, law in model.law_terms.items()]
+    if measure.kind == "reward":
+        reward = model.reward(measure)
+        written += [*reward.states.values(), *reward.arcs.values()]
+    return frozenset(x for expr in set(written) for x in expr.free_symbols) - {t}
+
+
+def _numerical(model: Model, measure: Measure, reason: str) -> Numerical:
+    in_use = {arrow.law for arrow in model.transitions}
+    if names := [name for name, law in model.laws.items() if law.is_open and name in in_use]:
+        raise NoClosedFormError(
+            f"{reason} It can be had as a number for concrete laws: set {', '.join(names)}, "
+            f'as in --set "{names[0]}=erlang(2, 1)".'
+        )
+    rates = sorted(_open_parameters(model, measure), key=str)
+    long_run = measure.domain is Domain.LONG_RUN and measure.kind not in _FIRST_PASSAGE_KINDS
+    if model.varies_with_time and long_run and rates:
+        raise UnsupportedError(
+            f"{reason} Its limit may not exist, so ask for a time function such as availability(t)."
+        )
+    argument = {Domain.LONG_RUN: None, Domain.LAPLACE: model.resolve(model.fixed.get("s", s))}.get(
+        measure.domain, t
+    )
+
+    def evaluate(points: Sequence[Point], digits: int) -> list[Estimate]:
+        from symrel.numeric.evaluate import evaluate as solve_numerically
+
+        groups: dict[tuple[sympy.Expr, ...], list[int]] = {}
+        for i, point in enumerate(points):
+            groups.setdefault(tuple(point[x] for x in rates), []).append(i)
+        results: dict[int, Estimate] = {}
+        for done, (values, indices) in enumerate(groups.items()):
+            progress.report("Solving numerically", done, len(groups))
+            fixed = model.fix(dict(zip(rates, values, strict=True))) if rates else model
+            if argument is None:
+                results |= dict.fromkeys(indices, solve_numerically(fixed, measure, (), digits)[0])
+            else:
+                where = [argument.xreplace(points[i]) for i in indices]
+                results |= zip(
+                    indices, solve_numerically(fixed, measure, where, digits), strict=True
+                )
+        return [results[i] for i in range(len(points))]
+
+    needed = frozenset(rates) | (argument.free_symbols if argument is not None else set())
+    if model.varies_with_time and long_run:
+        evaluate([{}], 15)  # so that a refusal comes now, and not when a number is asked for
+    return Numerical(needed, evaluate, reason)

@@ -1,0 +1,1 @@
+"""The `symrel` command: arguments in, text out."""

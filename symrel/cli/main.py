@@ -1,0 +1,84 @@
+"""The entry point: finds the command, and turns errors into messages and exit statuses."""
+
+from __future__ import annotations
+
+import errno
+import importlib
+import os
+import sys
+from typing import Any
+
+import click
+
+from symrel import progress
+from symrel.cli import output
+from symrel.errors import SymrelError
+
+_COMMANDS = (
+    "derive",
+    "verify",
+    "show",
+    "table",
+    "plot",
+    "diagram",
+    "report",
+    "simulate",
+    "examples",
+)
+_INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    """Imports only the command that is run."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        if name not in _COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"symrel.cli.{name}").command
+        return command
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        from symrel.errors import suggestion
+
+        if args[0] not in _COMMANDS and not ctx.resilient_parsing:
+            ctx.fail(f"No such command '{args[0]}'.{suggestion(args[0], _COMMANDS)}")
+        return super().resolve_command(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with progress.listening(output.show_progress):
+                return super().invoke(ctx)
+        except SymrelError as error:
+            output.complain(str(error))
+        except MemoryError:
+            output.complain("Out of memory. Fix some parameters with --set.")
+        except KeyboardInterrupt:
+            output.complain("Interrupted.")
+            ctx.exit(_INTERRUPTED)
+        except OSError as error:
+            # Windows reports a closed pipe as an invalid argument.
+            if isinstance(error, BrokenPipeError) or (os.name, error.errno) == ("nt", errno.EINVAL):
+                raise BrokenPipeError(errno.EPIPE, "the reader has gone") from None
+            output.complain(f"{error.filename or 'Output'}: {error.strerror or error}")
+        finally:
+            output.clear_progress()
+        ctx.exit(2)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="symrel", message="symrel %(version)s")
+def symrel() -> None:
+    """Derive closed-form reliability formulas, and check published ones.
+
+    MODEL is a file or the name of a bundled model. Start with: symrel derive duplex
+    """
+
+
+def main() -> None:
+    # Exact results can have more digits than Python prints by default.
+    sys.set_int_max_str_digits(0)
+    output.prepare_streams()
+    symrel(prog_name="symrel", windows_expand_args=False)

@@ -1,0 +1,94 @@
+"""The arguments that several commands share."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from symrel.cli.output import warn
+from symrel.errors import suggestion
+from symrel.limits import Limits
+
+if TYPE_CHECKING:
+    from symrel.model.model import Model
+
+
+def pairs(context: click.Context, option: click.Parameter, given: Iterable[str]) -> dict[str, str]:
+    """A click callback for repeated NAME=VALUE options."""
+    found: dict[str, str] = {}
+    for text in given:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise click.BadParameter(f"'{text}' is not of the form NAME=VALUE.")
+        if found.setdefault(name, value) != value:
+            raise click.BadParameter(f"'{name}' is given twice, as {found[name]} and as {value}.")
+    return found
+
+
+def _apply_limits(context: click.Context, option: click.Parameter, given: Iterable[str]) -> None:
+    names = [field.name for field in dataclasses.fields(Limits)]
+    bounds: dict[str, Any] = {}
+    for name, text in pairs(context, option, given).items():
+        if name not in names:
+            hint = suggestion(name, names) or f" The limits are: {', '.join(names)}."
+            raise click.BadParameter(f"There is no limit '{name}'.{hint}")
+        try:
+            bound = float(text)
+        except ValueError:
+            bound = math.nan
+        if not 0 < bound < math.inf:
+            raise click.BadParameter(f"The limit {name} must be a positive number, not '{text}'.")
+        bounds[name] = bound if name == "seconds" else int(bound)
+    context.with_resource(Limits(**bounds))
+
+
+model_argument = click.argument("model")
+measure_option = click.option(
+    "-m",
+    "--measure",
+    "measures",
+    multiple=True,
+    metavar="MEASURE",
+    help='A measure, such as mtsf or "availability(t)". May be repeated.',
+)
+set_option = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=pairs,
+    help="Fix a parameter, a law, t or s before deriving. May be repeated.",
+)
+output_option = click.option(
+    "-o",
+    "--output",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="FILE",
+    help="The file to write.",
+)
+limit_option = click.option(
+    "--limit",
+    multiple=True,
+    metavar="NAME=N",
+    callback=_apply_limits,
+    expose_value=False,
+    help="Change a limit, such as seconds=600. May be repeated.",
+)
+
+
+def open_model(name: str, settings: Mapping[str, str], also_in: Iterable[str] = ()) -> Model:
+    """Load a model, fix the settings and show its warnings.
+
+    `also_in` holds measures whose own names, such as costs, may be set too.
+    """
+    from symrel.analysis.derive import load_for
+
+    model = load_for(name, settings, also_in)
+    for warning in model.warnings:
+        warn(warning)
+    return model

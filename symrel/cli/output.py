@@ -1,0 +1,97 @@
+"""Results to stdout; errors, warnings and progress to stderr."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import json
+import shutil
+import sys
+import time
+import unicodedata
+from typing import Any
+
+import click
+
+_STARTED = time.monotonic()
+_QUIET_SECONDS = 1.5
+_progress_shown_at: float | None = None
+
+_PLAIN_SIGNS = {"−": "-", "─": "-", "→": "->", "≈": "~", "∞": "oo", "·": "*", "×": "x", "…": "..."}
+
+
+def prepare_streams() -> None:
+    """Spell out the characters that a console cannot show, instead of failing on them."""
+    codecs.register_error("symrel-spell", _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="symrel-spell")
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(map(_spelling, error.object[error.start : error.end])), error.end
+
+
+def _spelling(character: str) -> str:
+    words = unicodedata.name(character, "").replace("LAMDA", "LAMBDA").split()
+    if words[:1] == ["GREEK"]:
+        return words[-1].title() if "CAPITAL" in words else words[-1].lower()
+    base = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
+    power = "^" if words[:1] == ["SUPERSCRIPT"] else ""
+    return _PLAIN_SIGNS.get(character) or power + base or "?"
+
+
+def unicode_ok() -> bool:
+    """Whether stdout can carry Greek letters, subscripts and rules."""
+    try:
+        "λ₁─→".encode(sys.stdout.encoding or "ascii")
+    except (UnicodeEncodeError, LookupError):
+        return False
+    return True
+
+
+def width() -> int:
+    """The columns that text may fill."""
+    return max(40, min(shutil.get_terminal_size((100, 24)).columns, 140))
+
+
+def emit(text: str) -> None:
+    clear_progress()
+    click.echo(text.removesuffix("\n"))
+
+
+def emit_json(data: Any) -> None:
+    emit(json.dumps(data, indent=2, allow_nan=False))
+
+
+def warn(text: str) -> None:
+    _tell("warning", "yellow", text)
+
+
+def complain(text: str) -> None:
+    _tell("error", "red", text)
+
+
+def _tell(kind: str, colour: str, text: str) -> None:
+    clear_progress()
+    shown = "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+    click.echo(f"{click.style(kind + ':', fg=colour, bold=True)} {shown}", err=True)
+
+
+def show_progress(activity: str, done: int, total: int) -> None:
+    """One line on a terminal's stderr, once the work has proved to be long."""
+    global _progress_shown_at
+    now = time.monotonic()
+    if now - _STARTED < _QUIET_SECONDS or now - (_progress_shown_at or 0) < 0.1:
+        return
+    if sys.stderr.isatty():
+        _progress_shown_at = now
+        click.echo(f"\r{activity}: {done} of {total}".ljust(60), err=True, nl=False)
+
+
+def clear_progress() -> None:
+    global _progress_shown_at
+    if _progress_shown_at is not None:
+        _progress_shown_at = None
+        click.echo("\r" + " " * 60 + "\r", err=True, nl=False)

@@ -1,0 +1,1 @@
+"""Documents, tables, diagrams, plots and source code."""

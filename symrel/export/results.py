@@ -1,0 +1,172 @@
+"""A model's derived formulas in each format of `symrel derive`."""
+
+from __future__ import annotations
+
+import json
+import math
+import textwrap
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import sympy
+
+from symrel import limits
+from symrel.errors import InputError, suggestion
+from symrel.estimate import significant
+from symrel.formula import layout
+from symrel.formula.forms.choose import FORMS
+from symrel.formula.formula import Formula
+from symrel.formula.solutions import numerical_parts
+from symrel.model.model import Model
+from symrel.notation import writer
+from symrel.notation.reader import parse
+
+_LONGEST_FRACTION = 30
+
+
+@dataclass(frozen=True, kw_only=True)
+class Style:
+    form: str
+    digits: int
+    points: float
+    """The width of LaTeX."""
+    characters: int
+    """The width of text."""
+    ascii: bool
+    emphasis: Callable[[str], str]
+
+    def __post_init__(self) -> None:
+        limits.require("digits", self.digits, "The number of digits")
+        if self.form not in FORMS:
+            hint = suggestion(self.form, FORMS) or f" The forms are: {', '.join(FORMS)}."
+            raise InputError(f"There is no form '{self.form}'.{hint}")
+
+    def write(self, expr: sympy.Expr) -> str:
+        return writer.plain(expr) if self.ascii else writer.unicode(expr)
+
+
+def column_width(columns: int) -> float:
+    return layout.ONE_COLUMN if columns == 1 else layout.TWO_COLUMN
+
+
+def render(model: Model, formulas: Mapping[str, Formula], format_: str, style: Style) -> str:
+    """The text of all the formulas in one format, ending in a line break."""
+    match format_:
+        case "text":
+            parts = [_heading(model, style), *(_text(f, style) for f in formulas.values())]
+            text = "\n\n".join(parts)
+        case "json":
+            data = {"measures": {key: _record(f, style) for key, f in formulas.items()}}
+            text = json.dumps(data, indent=2, allow_nan=False)
+        case "latex":
+            text = "\n".join(line for f in formulas.values() for line in _latex(f, style))
+        case "mathml":
+            text = "\n".join(
+                layout.mathml(f.form(style.form, digits=style.digits), f.left, f.symbols)
+                for f in formulas.values()
+            )
+        case "macros":
+            from symrel.export.macros import macros
+
+            text = macros(formulas, width=style.points, digits=style.digits)
+        case language:
+            from symrel.export.source import source_code
+
+            text = source_code(formulas, language)
+    return text.rstrip("\n") + "\n"
+
+
+def _record(formula: Formula, style: Style) -> dict[str, Any]:
+    closed = formula.expression is not None
+    estimate = formula.evaluate(digits=17) if formula.has_value else None
+    finite = estimate is not None and math.isfinite(float(estimate))
+    return {
+        "expression": formula.expression,
+        "latex": formula.latex(form=style.form, digits=style.digits) if closed else None,
+        "exact": None if formula.exact is None else str(formula.exact),
+        "value": float(estimate) if estimate and finite else None,
+        "error": float(estimate.error) if estimate and finite else None,
+        "method": estimate.method if estimate and not closed else formula.method,
+        "parameters": list(formula.parameters),
+    }
+
+
+def _latex(formula: Formula, style: Style) -> Iterator[str]:
+    if numerical_parts(formula.solution) and formula.has_value:
+        number = writer.latex(parse(formula.evaluate(digits=style.digits + 3).text(style.digits)))
+        blocks = [f"{writer.latex(formula.left, formula.symbols)} \\approx {number}"]
+    else:
+        form = formula.form(style.form, digits=style.digits)
+        blocks = layout.latex_blocks(
+            form, formula.left, width=style.points, symbols=formula.symbols
+        )
+    for block in blocks:
+        yield f"\\begin{{equation*}}\n{block}\n\\end{{equation*}}"
+
+
+def _heading(model: Model, style: Style) -> str:
+    title = "".join(c if c.isprintable() else " " for c in model.title or model.source)
+    lines = [style.emphasis(title)]
+    if model.fixed:
+        lines += _wrapped("with " + _assignments(model.fixed, style), style, "")
+    return "\n".join(lines)
+
+
+def _text(formula: Formula, style: Style) -> str:
+    lines = [style.emphasis(" ".join(formula.measure.split())), ""]
+    if reasons := dict.fromkeys(part.reason for part in numerical_parts(formula.solution)):
+        lines += _wrapped("No closed form. " + " ".join(reasons), style)
+        if missing := [x for x in formula.parameters if x not in formula.origin.defaults]:
+            lines += _wrapped(f"For a number, give {', '.join(missing)} with --set.", style)
+    else:
+        form = formula.form(style.form, digits=style.digits)
+        body = layout.text(form, formula.left, width=style.characters - 2, ascii=style.ascii)
+        lines.append(textwrap.indent(body, "  "))
+    if formula.has_value and (value := _value(formula, style, numeric=bool(reasons))):
+        lines += ["", *_wrapped(value, style)]
+    return "\n".join(lines)
+
+
+def _value(formula: Formula, style: Style, *, numeric: bool) -> str:
+    """The value at the default point, unless the formula above is that number already."""
+    estimate, exact = formula.evaluate(digits=max(15, style.digits + 3)), formula.exact
+    decimal, about = estimate.text(style.digits), "~" if style.ascii else "≈"
+    point = {
+        x: formula.origin.defaults[x] for x in formula.parameters if x in formula.origin.defaults
+    }
+    if exact is not None and (exact.is_Integer or exact.is_infinite):
+        shown = f"= {style.write(exact)}" if point else ""
+    elif exact is not None and exact == Fraction(decimal):
+        shown = f"= {decimal}"
+    elif exact is not None and point and abs(exact.p) * exact.q < 10**_LONGEST_FRACTION:
+        shown = f"= {exact} {about} {decimal}"
+    else:
+        shown = f"{about} {decimal}"
+    if numeric:
+        shown += f" (error {about} {significant(estimate.error, 1)}; {estimate.method})"
+    return f"{shown}  at {_assignments(point, style)}" if point else shown
+
+
+def _assignments(values: Mapping[str, sympy.Expr], style: Style) -> str:
+    def written(value: sympy.Expr) -> str:
+        short = significant(value.evalf(20), 8) if value.is_Rational else ""
+        return short if short and Fraction(short) == value else style.write(value)
+
+    return ", ".join(
+        f"{style.write(sympy.Symbol(name))}\0=\0{written(value)}" for name, value in values.items()
+    )
+
+
+def _wrapped(text: str, style: Style, indent: str = "  ") -> list[str]:
+    """Lines that fit; a NUL in the text is a space at which no line is broken."""
+    lines = textwrap.wrap(
+        text,
+        style.characters,
+        initial_indent=indent,
+        subsequent_indent=indent + "  ",
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    return [line.replace("\0", " ") for line in lines]

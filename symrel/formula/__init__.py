@@ -1,0 +1,1 @@
+"""A result, its forms and its numeric function."""

@@ -1,0 +1,1 @@
+"""The number systems in which a solution is evaluated: balls, and floats that know their error."""

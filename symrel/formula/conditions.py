@@ -1,0 +1,64 @@
+"""The points at which a closed form holds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import flint
+import sympy
+
+from symrel.formula.arithmetic.balls import Balls
+from symrel.formula.solutions import Point
+from symrel.notation.names import t
+
+
+class Conditions:
+    """The rates and probabilities that a derivation took to be positive.
+
+    Where one of them is 0 the chain may fall apart, and the closed form need not be the answer
+    even if it is finite there. Such a point is derived anew.
+    """
+
+    def __init__(self, weights: Iterable[sympy.Expr] = ()) -> None:
+        self._weights = weights
+
+    @cached_property
+    def _split(self) -> tuple[frozenset[sympy.Symbol], list[sympy.Expr]]:
+        symbols, doubtful = set(), []
+        for weight in set(self._weights):
+            symbols |= weight.free_symbols - {t}
+            if (
+                weight.free_symbols
+                and t not in weight.free_symbols
+                and not _plainly_positive(weight)
+            ):
+                doubtful.append(weight)
+        return frozenset(symbols), doubtful
+
+    @property
+    def symbols(self) -> frozenset[sympy.Symbol]:
+        return self._split[0]
+
+    def doubtful(self, given: Iterable[sympy.Symbol]) -> list[sympy.Expr]:
+        """The weights in the given symbols, such as 1 - c, that positive values can make 0."""
+        known = set(given)
+        return [weight for weight in self._split[1] if weight.free_symbols <= known]
+
+    def broken_by(self, point: Point) -> dict[sympy.Symbol, sympy.Expr]:
+        """The values in a point that may make a weight vanish; empty where the formula holds."""
+        culprits = {x for x, value in point.items() if x in self.symbols and value.is_zero}
+        for weight in self.doubtful(point):
+            balls = Balls()
+            with flint.ctx.workprec(128):
+                if not balls.expression(weight)(balls.place(point)).real > 0:
+                    culprits |= weight.free_symbols
+        return {x: point[x] for x in culprits}
+
+
+def _plainly_positive(expr: sympy.Expr) -> bool:
+    if expr.is_Add or expr.is_Mul:
+        return all(map(_plainly_positive, expr.args))
+    if expr.is_Pow:
+        return _plainly_positive(expr.base)
+    return bool(expr.is_Symbol or expr.func is sympy.exp or (expr.is_number and expr.is_positive))

@@ -1,0 +1,146 @@
+"""The value of a solution at exact points: a fraction, or as many digits as are asked for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import flint
+import mpmath
+import sympy
+
+from symrel import limits, progress
+from symrel.algebra.rational import RationalFunction
+from symrel.errors import InputError
+from symrel.estimate import Estimate
+from symrel.formula.arithmetic.balls import Balls, from_mpf, to_mpf
+from symrel.formula.inversion import closed_form, initial_value
+from symrel.formula.solutions import (
+    Combination,
+    Explicit,
+    Inverse,
+    Numerical,
+    Point,
+    Solution,
+    free_symbols,
+    leaves,
+    numerical_parts,
+    substitute,
+    terms_of,
+)
+from symrel.notation.names import s
+
+_GUARD_BITS = 40
+_DOUBLINGS = 8
+_DOUBLINGS_WITH_QUADRATURE = 2
+
+
+def exact_value(solution: Solution, point: Point) -> sympy.Expr | None:
+    """The value if it is seen to be a fraction or infinite. `ZeroDivisionError` at a pole."""
+    value = None
+    match solution:
+        case Combination(expr, parts):
+            values = {key: exact_value(part, point) for key, part in parts.items()}
+            if None in values.values():
+                return None
+            return exact_value(Explicit(expr), {**point, **values})
+        case Numerical():
+            return None
+    match substitute(solution, point):
+        case RationalFunction() as rational if not rational.generators:
+            value = rational.to_sympy()
+        case Explicit(expr):
+            value = expr
+        case Inverse(transform, time) if time == 0:
+            value = initial_value(transform).to_sympy()
+        case Inverse(transform) as inverse if len(transform.denominator) == 1:
+            value = closed_form(inverse)
+    return value if value is not None and (value.is_Rational or value.is_infinite) else None
+
+
+def estimate(solution: Solution, points: Sequence[Point], digits: int = 15) -> list[Estimate]:
+    """The values at some points. Raises `ZeroDivisionError` at a pole."""
+    return Evaluator(solution)(points, digits)
+
+
+class Evaluator:
+    """Evaluates one solution in balls, doubling the precision until the digits are right."""
+
+    def __init__(self, solution: Solution) -> None:
+        self._solution = solution
+        self._symbols = free_symbols(solution)
+        self._numerical = numerical_parts(solution)
+        terms = list(terms_of(solution))
+        self._infinite = any(
+            isinstance(leaf, Explicit) and leaf.expr.as_coeff_Mul()[0].is_infinite
+            for leaf in leaves(solution)
+        )
+        self._rational = all(
+            term.is_rational_function() and not term.atoms(sympy.Function) for term in terms
+        )
+        self._quadrature = any(term.has(sympy.Integral) for term in terms)
+        self._transforms = [x.transform for x in leaves(solution) if isinstance(x, Inverse)]
+        self._balls = Balls()
+        self._program = None if self._infinite else self._balls.solution(solution)
+
+    def __call__(self, points: Sequence[Point], digits: int) -> list[Estimate]:
+        limits.require("digits", digits, "The number of digits")
+        for point in points:
+            if missing := sorted(x.name for x in self._symbols - point.keys()):
+                raise InputError(f"A number needs a value for {', '.join(missing)}.")
+        if isinstance(self._solution, Numerical):
+            return self._solution.evaluate(points, digits)
+        columns = {id(part): part.evaluate(points, digits) for part in self._numerical}
+        results = []
+        for i, point in enumerate(points):
+            progress.report("Evaluating", i, len(points))
+            results.append(self._at(point, {k: c[i] for k, c in columns.items()}, digits))
+        return results
+
+    def _at(self, point: Point, given: dict[int, Estimate], digits: int) -> Estimate:
+        if self._program is None:
+            return self._exactly(point, digits)
+        if any(mpmath.isinf(part.value) for part in given.values()):
+            raise InputError("A measure in this expression is infinite at these values.")
+        wanted = math.ceil(digits * math.log2(10)) + 4
+        doublings = _DOUBLINGS_WITH_QUADRATURE if self._quadrature else _DOUBLINGS
+        for doubling in range(2 if given else doublings + 1):
+            with flint.ctx.workprec((wanted + _GUARD_BITS) << doubling):
+                place = self._balls.place({x: point[x] for x in self._symbols})
+                place.values.update({k: from_mpf(e.value, e.error) for k, e in given.items()})
+                ball = self._program(place)
+                if ball.is_finite() and ball.rel_accuracy_bits() >= wanted:
+                    break
+            if doubling == 1 and self._rational and not (self._transforms or given):
+                return self._exactly(point, digits)
+        if not ball.is_finite():
+            raise ZeroDivisionError("the result is undefined at these values")
+        if not ball.imag.contains(0):
+            raise InputError("The result is not a real number at these values.")
+        return self._described(ball.real, point, given)
+
+    def _exactly(self, point: Point, digits: int) -> Estimate:
+        value = exact_value(self._solution, point)
+        if value is None:
+            raise ZeroDivisionError("the result is undefined at these values")
+        if value.is_infinite:
+            return Estimate(mpmath.inf if value > 0 else -mpmath.inf, mpmath.mpf(0), "exact", True)
+        with flint.ctx.workprec(4 * digits + _GUARD_BITS):
+            return self._described(flint.arb(flint.fmpq(value.p, value.q)), point, {})
+
+    def _described(self, ball: Any, point: Point, given: dict[int, Estimate]) -> Estimate:
+        value, error = to_mpf(ball), to_mpf(ball.rad())
+        if ball.contains(0):
+            value, error = mpmath.mpf(0), 2 * to_mpf(abs(ball).upper())
+        if given:
+            methods = dict.fromkeys(part.method for part in given.values())
+            return Estimate(value, error, "; ".join(methods))
+        if self._quadrature:
+            return Estimate(value, error, "closed form with quadrature")
+        rounded_rates = any(
+            not point.get(generator, generator).is_Rational and generator != s
+            for transform in self._transforms
+            for generator in transform.generators
+        )
+        return Estimate(value, error, "closed form in ball arithmetic", not rounded_rates)

@@ -1,0 +1,248 @@
+"""The result of a derivation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import sympy
+
+from symrel.errors import InputError, UnsupportedError
+from symrel.estimate import Estimate
+from symrel.formula import layout
+from symrel.formula.conditions import Conditions
+from symrel.formula.evaluation import Evaluator, exact_value
+from symrel.formula.forms.choose import make_form
+from symrel.formula.forms.form import Form, Hints
+from symrel.formula.solutions import (
+    Point,
+    Solution,
+    as_expr,
+    as_rational,
+    free_symbols,
+    numerical_parts,
+    terms_of,
+)
+from symrel.notation import writer
+from symrel.notation.atoms import LawName
+from symrel.notation.names import natural_order, s, t
+from symrel.notation.tree import Node
+
+Settings = Mapping[Any, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """What a formula keeps of the model that it came from."""
+
+    parameters: Collection[str]
+    """The model's open parameters, whether or not the formula depends on them."""
+    defaults: Mapping[str, sympy.Expr]
+    symbols: Mapping[str, str]
+    conditions: Conditions
+    hints: Callable[[], Hints]
+    read: Callable[[Settings], Mapping[str, sympy.Expr]]
+    """From a user's settings to canonical names with exact values."""
+    rederive: Callable[[Settings], Formula]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Formula:
+    """A measure of a model: a closed form where one exists, and always a way to numbers.
+
+    >>> import symrel
+    >>> mtsf = symrel.derive(symrel.load("duplex"), "mtsf")
+    >>> mtsf.expression
+    '(3*lambda + mu)/(2*lambda**2)'
+    >>> mtsf.lambdify()(lambda_=0.25, mu=0.5)
+    10.0
+    """
+
+    measure: str
+    """The measure as it was asked for."""
+    solution: Solution
+    left: Node
+    origin: Origin
+    _derived: dict[Any, Any] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def parameters(self) -> tuple[str, ...]:
+        """The names that the formula depends on: alphabetical, then `t` or `s`."""
+        symbols = free_symbols(self.solution)
+        names = sorted((x.name for x in symbols - {s, t}), key=lambda n: natural_order(n.lower()))
+        return (*names, *(x.name for x in (t, s) if x in symbols))
+
+    @cached_property
+    def laws(self) -> tuple[str, ...]:
+        """The open laws that the formula depends on."""
+        found = {law.content for term in terms_of(self.solution) for law in term.atoms(LawName)}
+        return tuple(sorted(found, key=natural_order))
+
+    @property
+    def symbols(self) -> Mapping[str, str]:
+        """The typeset names that the model chose."""
+        return self.origin.symbols
+
+    @cached_property
+    def expr(self) -> sympy.Expr | None:
+        """The reduced, factored SymPy expression; None where only a number can be had."""
+        return as_expr(self.solution)
+
+    @cached_property
+    def expression(self) -> str | None:
+        """`expr` in Python's operators with ASCII names. symrel can read it back."""
+        return None if self.expr is None else writer.plain(self.expr)
+
+    @cached_property
+    def size(self) -> int | None:
+        """Terms in the reduced numerator and denominator; None if there is no such quotient."""
+        rational = as_rational(self.solution)
+        return None if rational is None else rational.size
+
+    @property
+    def method(self) -> str:
+        """`closed form`, or `numeric:` and the reason why there is none."""
+        reasons = dict.fromkeys(part.reason for part in numerical_parts(self.solution))
+        return "numeric: " + " ".join(reasons) if reasons else "closed form"
+
+    @property
+    def has_value(self) -> bool:
+        """Whether what was set, and the model's default values, fix everything."""
+        formula, point = self._located({})
+        return not formula.laws and free_symbols(formula.solution) <= point.keys()
+
+    @cached_property
+    def exact(self) -> sympy.Expr | None:
+        """The value at the default point, if there is one and it is a fraction or `oo`."""
+        return self.exact_at({}) if self.has_value else None
+
+    @cached_property
+    def value(self) -> float | None:
+        """The value at the default point, if there is one."""
+        return float(self.evaluate(digits=17)) if self.has_value else None
+
+    def at(self, settings: Settings) -> Formula:
+        """The same measure, derived with more parameters, laws, `t` or `s` fixed."""
+        return self.origin.rederive(settings) if settings else self
+
+    def exact_at(self, at: Settings) -> sympy.Expr | None:
+        """The value at a point, if it is a fraction or `oo`."""
+        formula, point = self._located(at)
+        try:
+            return exact_value(formula.solution, point)
+        except ZeroDivisionError:
+            formula, point = formula._at_singular(point)
+            return formula.exact_at(point)
+
+    def evaluate(self, at: Settings | None = None, *, digits: int = 15) -> Estimate:
+        """The value at a point, with its error. The model's default values fill the gaps."""
+        return self.evaluate_many([at or {}], digits=digits)[0]
+
+    def evaluate_many(self, points: Sequence[Settings], *, digits: int = 15) -> list[Estimate]:
+        """The values at many points, which share their work."""
+        groups: dict[Formula, dict[int, Point]] = {}
+        for i, at in enumerate(points):
+            formula, point = self._located(at)
+            groups.setdefault(formula, {})[i] = point
+        results: dict[int, Estimate] = {}
+        for formula, group in groups.items():
+            results.update(zip(group, formula._estimate([*group.values()], digits), strict=True))
+        return [results[i] for i in range(len(points))]
+
+    def lambdify(self, *, digits: int | None = None) -> Callable[..., Any]:
+        """A numeric function of `parameters`, by name (`lambda_` for lambda) or in that order.
+
+        Arguments broadcast as in NumPy, and one that is left out takes the model's default
+        value. The relative error of a closed form is under 1e-12. With `digits` it returns
+        mpmath numbers, right to that many digits, and reads 0.1 as exactly one tenth.
+        """
+        from symrel.formula.function import numeric_function
+
+        return numeric_function(self, digits)
+
+    def form(self, name: str = "short", *, digits: int = 6) -> Form:
+        """The formula in one of its forms. `digits` is for sums of exponentials."""
+        if (name, digits) not in self._derived:
+            self._derived[name, digits] = make_form(self.solution, name, self._hints, digits)
+        form: Form = self._derived[name, digits]
+        return form
+
+    def latex(self, *, form: str = "short", width: float | None = None, digits: int = 6) -> str:
+        """LaTeX for maths mode, broken to fit `width` points if that is given."""
+        return layout.latex(self.form(form, digits=digits), width=width, symbols=self.symbols)
+
+    def mathml(self, *, form: str = "short", digits: int = 6) -> str:
+        """A MathML `<math>` element."""
+        return layout.mathml(self.form(form, digits=digits), symbols=self.symbols)
+
+    def text(self, *, form: str = "short", width: int = 80, digits: int = 6) -> str:
+        """The equation as a terminal shows it."""
+        return layout.text(self.form(form, digits=digits), self.left, width=width)
+
+    def __repr__(self) -> str:
+        if numerical_parts(self.solution):
+            return f"<Formula {self.measure}: {self.method}>"
+        return self.text()
+
+    def _repr_latex_(self) -> str | None:
+        if numerical_parts(self.solution):
+            return None
+        blocks = layout.latex_blocks(
+            self.form(), self.left, width=1.5 * layout.ONE_COLUMN, symbols=self.symbols
+        )
+        return "\n".join(f"$${block}$$" for block in blocks)
+
+    def _sympy_(self) -> sympy.Expr:
+        if self.expr is None:
+            raise UnsupportedError(f"{self.measure} has no closed form ({self.method}).")
+        return self.expr
+
+    @cached_property
+    def _hints(self) -> Hints:
+        return self.origin.hints()
+
+    @cached_property
+    def _evaluator(self) -> Evaluator:
+        return Evaluator(self.solution)
+
+    def _fixed(self, settings: Settings) -> Formula:
+        key = frozenset(settings.items())
+        if key not in self._derived:
+            self._derived[key] = self.at(settings)
+        formula: Formula = self._derived[key]
+        return formula
+
+    def _located(self, at: Settings) -> tuple[Formula, Point]:
+        """The formula that holds at some settings, and the point at which to take it."""
+        given = self.origin.read(at)
+        numbers = {
+            name: value
+            for name, value in given.items()
+            if value.is_number and (name in self.origin.parameters or name in self.parameters)
+        }
+        formula = self._fixed({name: given[name] for name in given.keys() - numbers.keys()})
+        point = {sympy.Symbol(n): x for n, x in {**formula.origin.defaults, **numbers}.items()}
+        if negative := [x.name for x, value in point.items() if x != s and value.is_negative]:
+            raise InputError(f"{', '.join(negative)} must not be negative.")
+        while broken := formula.origin.conditions.broken_by(point):
+            formula = formula._fixed(broken)
+            point = {x: value for x, value in point.items() if x not in broken}
+        return formula, point
+
+    def _at_singular(self, point: Point) -> tuple[Formula, Point]:
+        """Where the closed form is 0/0, as at equal rates: the one derived for those rates."""
+        if not point:
+            raise InputError(f"{self.measure} is undefined at these values.")
+        fixed = {x: value for x, value in point.items() if x != t} or point
+        return self._fixed(fixed), {x: value for x, value in point.items() if x not in fixed}
+
+    def _estimate(self, points: list[Point], digits: int) -> list[Estimate]:
+        try:
+            return self._evaluator(points, digits)
+        except ZeroDivisionError:
+            if len(points) > 1:
+                return [self._estimate([point], digits)[0] for point in points]
+        formula, point = self._at_singular(points[0])
+        return formula._estimate([point], digits)

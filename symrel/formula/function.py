@@ -1,0 +1,148 @@
+"""A formula as a numeric function."""
+
+from __future__ import annotations
+
+import inspect
+import keyword
+from collections.abc import Callable
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import mpmath
+import numpy as np
+import sympy
+
+from symrel.errors import InputError, suggestion
+from symrel.formula.arithmetic.floats import Floats, Tracked
+from symrel.formula.arithmetic.program import Place, Program
+from symrel.formula.solutions import numerical_parts
+from symrel.notation.names import s
+from symrel.notation.reader import read_name
+
+if TYPE_CHECKING:
+    from symrel.formula.formula import Formula
+
+_TOLERANCE = 5e-13
+_FLOAT_DIGITS = 15
+# Intermediate arrays of this length stay in the processor's cache.
+_CHUNK = 32_768
+
+Arguments = dict[sympy.Symbol, Any]
+
+
+def numeric_function(formula: Formula, digits: int | None) -> Callable[..., Any]:
+    """See `Formula.lambdify`."""
+    in_floats = _FloatEvaluation(formula)
+
+    def function(*values: Any, **named: Any) -> Any:
+        arguments = _bind(formula, values, named)
+        return in_floats(arguments) if digits is None else _in_digits(formula, arguments, digits)
+
+    names = [name + "_" * keyword.iskeyword(name) for name in formula.parameters]
+    kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
+    signature = inspect.Signature([inspect.Parameter(n, kind) for n in names if n.isidentifier()])
+    function.__dict__["__signature__"] = signature
+    function.__doc__ = f"{formula.measure} as a function of {', '.join(names) or 'nothing'}."
+    return function
+
+
+def _bind(formula: Formula, values: tuple[Any, ...], named: dict[str, Any]) -> Arguments:
+    order = formula.parameters
+    if len(values) > len(order):
+        raise InputError(f"{len(values)} values were given for: {', '.join(order) or 'nothing'}.")
+    given = dict(zip(order, values, strict=False))
+    for spelling, value in named.items():
+        name = read_name(spelling.rstrip("_"))
+        if name in given:
+            raise InputError(f"{name} is given twice.")
+        if name not in order and name not in formula.origin.parameters:
+            hint = suggestion(name, [*order, *formula.origin.parameters])
+            raise InputError(f"'{spelling}' is not an open parameter of this formula.{hint}")
+        given[name] = value
+    given = {**formula.origin.defaults, **given}
+    if missing := [name for name in order if name not in given]:
+        raise InputError(f"A number needs a value for {', '.join(missing)}.")
+    return {sympy.Symbol(name): value for name, value in given.items()}
+
+
+def _in_digits(formula: Formula, arguments: Arguments, digits: int) -> Any:
+    grid = np.broadcast(None, *(np.asarray(value, dtype=object) for value in arguments.values()))
+    points = [dict(zip(arguments, row[1:], strict=True)) for row in grid] if arguments else [{}]
+    estimates = formula.evaluate_many(points, digits=digits)
+    with mpmath.workdps(digits):
+        results = np.array([+estimate.value for estimate in estimates], dtype=object)
+    return results.reshape(grid.shape)[()]
+
+
+class _FloatEvaluation:
+    """Floats first; then balls, for just those elements whose error bound is too wide."""
+
+    def __init__(self, formula: Formula) -> None:
+        self._formula = formula
+        self._programs = cache(self._compile)
+
+    def _compile(
+        self, given: frozenset[sympy.Symbol], varying: frozenset[sympy.Symbol]
+    ) -> tuple[Program | None, list[Program]]:
+        floats, solution = Floats(varying), self._formula.solution
+        weights = [floats.expression(w) for w in self._formula.origin.conditions.doubtful(given)]
+        return None if numerical_parts(solution) else floats.solution(solution), weights
+
+    def __call__(self, arguments: Arguments) -> Any:
+        arrays = {symbol: _as_floats(symbol, value) for symbol, value in arguments.items()}
+        try:
+            shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+        except ValueError:
+            shapes = ", ".join(f"{x} {a.shape}" for x, a in arrays.items() if a.ndim)
+            raise InputError(f"These shapes do not broadcast: {shapes}.") from None
+        flat = {
+            x: np.broadcast_to(a, shape).ravel() if a.ndim else a[()] for x, a in arrays.items()
+        }
+        result = np.empty(int(np.prod(shape)))
+        for start in range(0, len(result), _CHUNK):
+            span = slice(start, start + _CHUNK)
+            self._fill(result[span], {x: a[span] if a.ndim else a for x, a in flat.items()})
+        return result.reshape(shape) if shape else float(result[0])
+
+    def _fill(self, result: Any, columns: Arguments) -> None:
+        varying = frozenset(x for x, column in columns.items() if column.ndim)
+        program, weights = self._programs(frozenset(columns), varying)
+        place = Place({x: Tracked(column, 0.0, x != s) for x, column in columns.items()})
+        trusted = np.zeros(len(result), dtype=bool)
+        if program:
+            with np.errstate(all="ignore", over="raise", under="raise"):
+                tracked = program(place)
+                result[:] = tracked.value
+                trusted = np.isfinite(result) & (tracked.error < _TOLERANCE)
+                for weight in (weight(place) for weight in weights):
+                    trusted &= (weight.value > 0) & (weight.error < 0.5)
+            for symbol in self._formula.origin.conditions.symbols & columns.keys():
+                if not columns[symbol].all():
+                    trusted &= columns[symbol] > 0
+        if not trusted.all():
+            self._redo(result, columns, np.flatnonzero(~trusted))
+
+    def _redo(self, result: Any, columns: Arguments, indices: Any) -> None:
+        points = {}
+        for i in indices:
+            row = {x: float(column[i] if column.ndim else column) for x, column in columns.items()}
+            if np.isnan(list(row.values())).any():
+                result[i] = np.nan
+            else:
+                points[i] = {x: sympy.Rational(value) for x, value in row.items()}
+        estimates = self._formula.evaluate_many(list(points.values()), digits=_FLOAT_DIGITS)
+        result[list(points)] = [float(estimate) for estimate in estimates]
+
+
+def _as_floats(symbol: sympy.Symbol, value: Any) -> Any:
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError
+        array = np.asarray(value, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{symbol} must be a real number or an array of them.") from None
+    if np.isinf(array).any():
+        raise InputError(f"{symbol} must be finite.")
+    if symbol != s and (array < 0).any():
+        raise InputError(f"{symbol} must not be negative.")
+    return array

@@ -1,0 +1,238 @@
+"""From a rational Laplace transform to its function of time, by partial fractions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import flint
+import sympy
+
+from symrel.algebra.rational import Polynomial, RationalFunction
+from symrel.estimate import significant
+from symrel.formula.arithmetic.balls import Balls, to_mpf
+from symrel.formula.arithmetic.poles import Pole, divide_series
+from symrel.notation import tree
+from symrel.notation.atoms import SumOverRoots
+from symrel.notation.convert import from_sympy
+from symrel.notation.names import s, unused
+
+if TYPE_CHECKING:
+    from symrel.formula.solutions import Inverse
+
+
+def is_invertible(transform: RationalFunction) -> bool:
+    """Whether a transform is a proper rational function of s."""
+    if any(generator != s and s in generator.free_symbols for generator in transform.generators):
+        return False
+    return not transform or len(powers_of_s(transform, transform.numerator)) < len(
+        powers_of_s(transform, transform.denominator)
+    )
+
+
+def powers_of_s(within: RationalFunction, polynomial: Polynomial) -> list[RationalFunction]:
+    """The coefficients of 1, s, s^2, ... in a polynomial of the given function's ring."""
+    field = within.field
+    if s not in field.generators:
+        return [field.element(polynomial)]
+    i = field.generators.index(s)
+    groups: list[dict[Any, Any]] = [{} for _ in range(max(int(polynomial.degrees()[i]), 0) + 1)]
+    for powers, coefficient in polynomial.terms():
+        groups[powers[i]][(*powers[:i], 0, *powers[i + 1 :])] = coefficient
+    return [field.element(field.ring.from_dict(group)) for group in groups]
+
+
+def initial_value(transform: RationalFunction) -> RationalFunction:
+    """f(0), the limit of s F(s) as s grows."""
+    top, bottom = (powers_of_s(transform, p) for p in (transform.numerator, transform.denominator))
+    return top[-1] / bottom[-1] if len(top) + 1 == len(bottom) else transform.field(0)
+
+
+def pole_factors(transform: RationalFunction) -> list[tuple[Polynomial, int, int]]:
+    """The denominator's irreducible factors in s: each with its degree and multiplicity."""
+    _, factors = transform.denominator.factor()
+    graded = [(q, len(powers_of_s(transform, q)) - 1, int(m)) for q, m in factors]
+    return [entry for entry in graded if entry[1]]
+
+
+@lru_cache(maxsize=64)
+def closed_form(inverse: Inverse) -> sympy.Expr:
+    """The sum of the residues of F(s) exp(s t), exact in the rates.
+
+    Linear and quadratic factors give explicit terms, and a higher one a sum over its roots.
+    """
+    transform, time = inverse.transform, inverse.time
+    terms = []
+    for factor, degree, multiplicity in pole_factors(transform):
+        residue = _residue(transform, factor, multiplicity)
+        coefficients = powers_of_s(transform, factor)
+        if degree == 1:
+            root = (-coefficients[0] / coefficients[1]).to_sympy()
+            weights = [c.substitute({s: root}).to_sympy() for c in residue]
+            terms.append(_in_time(weights, time) * sympy.exp(root * time))
+        elif degree == 2:
+            terms.append(_conjugate_pair(residue, coefficients, time))
+        else:
+            taken = {x.name for x in transform.free_symbols | time.free_symbols}
+            r = sympy.Symbol(unused("rzw", taken))
+            weights = [c.to_sympy().xreplace({s: r}) for c in residue]
+            polynomial = sympy.Add(*(c.to_sympy() * r**k for k, c in enumerate(coefficients)))
+            terms.append(SumOverRoots(_in_time(weights, time) * sympy.exp(r * time), r, polynomial))
+    return sympy.Add(*terms)
+
+
+def _in_time(weights: list[sympy.Expr], time: sympy.Expr) -> sympy.Expr:
+    return sympy.Add(*(weight * time**k for k, weight in enumerate(weights)))
+
+
+def _residue(transform: RationalFunction, factor: Polynomial, m: int) -> list[RationalFunction]:
+    """The c_k in exp(r t) (c_0 + c_1 t + ...) at a root r of the factor, with s standing for r.
+
+    With D = q^m R, (s - r)^m N/D is N / (R h^m), where h = q/(s - r) has the Taylor
+    coefficients of q shifted down by one.
+    """
+    field = transform.field
+    position = field.generators.index(s)
+
+    def taylor(polynomial: Polynomial, length: int) -> list[RationalFunction]:
+        series = []
+        for order in range(1, length + 1):
+            series.append(field.element(polynomial))
+            polynomial = polynomial.derivative(position) / order
+        return series
+
+    rest, shifted = taylor(transform.denominator / factor**m, m), taylor(factor, m + 1)[1:]
+    while not shifted[-1]:
+        shifted.pop()
+    series = divide_series(taylor(transform.numerator, m), rest)
+    for _ in range(m):
+        series = divide_series(series, shifted)
+    return [a / math.factorial(k) for k, a in enumerate(reversed(series))]
+
+
+def _conjugate_pair(
+    residue: list[RationalFunction], quadratic: list[RationalFunction], time: sympy.Expr
+) -> sympy.Expr:
+    """The terms of the two roots centre +- w, where each coefficient is even +- odd * w."""
+    centre = -quadratic[1] / (2 * quadratic[2])
+    square = centre**2 - quadratic[0] / quadratic[2]
+
+    def at_root(within: RationalFunction, polynomial: Polynomial) -> list[RationalFunction]:
+        even = odd = within.field(0)
+        for coefficient in reversed(powers_of_s(within, polynomial)):
+            even, odd = even * centre + odd * square + coefficient, even + odd * centre
+        return [even, odd]
+
+    evens, odds = [], []
+    for c in residue:
+        (a, b), (p, q) = at_root(c, c.numerator), at_root(c, c.denominator)
+        norm = p**2 - q**2 * square
+        evens.append((a * p - b * q * square) / norm)
+        odds.append((b * p - a * q) / norm)
+
+    oscillates = _is_negative(square)
+    outside, inside = _square_root(-square if oscillates else square)
+    radical = sympy.sqrt(inside.to_sympy())
+    w = outside.to_sympy() * radical
+    even_parts = [c.to_sympy() for c in evens]
+    # Dividing by the radical, rather than multiplying, cancels it out of the denominators.
+    odd_parts = [(c * outside * inside).to_sympy() / radical for c in odds]
+    if oscillates:
+        waves = _in_time(even_parts, time) * sympy.cos(w * time)
+        waves -= _in_time(odd_parts, time) * sympy.sin(w * time)
+        return 2 * waves * sympy.exp(centre.to_sympy() * time)
+    return sympy.Add(
+        *(
+            _in_time([a + sign * b for a, b in zip(even_parts, odd_parts, strict=True)], time)
+            * sympy.exp((centre.to_sympy() + sign * w) * time)
+            for sign in (1, -1)
+        )
+    )
+
+
+def _is_negative(value: RationalFunction) -> bool:
+    """Whether the signs of its factors' terms show that it is never positive."""
+    odd = [p for p, n in value.factors.powers if n % 2]
+    return bool(value.factors.constant < 0) and all(c > 0 for p in odd for c in p.coeffs())
+
+
+def _square_root(value: RationalFunction) -> tuple[RationalFunction, RationalFunction]:
+    """(a, b) with value = a^2 b, and b a polynomial without repeated factors."""
+    outside = value.field(sympy.sqrt(abs(value.factors.constant)).as_coeff_Mul()[0])
+    for polynomial, power in value.factors.powers:
+        outside *= value.field.element(polynomial) ** (power // 2)
+    return outside, value / outside**2
+
+
+class Term(NamedTuple):
+    """coefficient t^power exp(rate t) wave(frequency t); `wave` is "", "cos" or "sin"."""
+
+    coefficient: Any
+    power: int
+    rate: Any
+    frequency: Any
+    wave: str
+
+
+def exponential_terms(inverse: Inverse, digits: int) -> list[Term]:
+    """The terms of a time function with numeric rates, slowest first, right to `digits`."""
+    fractions = Balls().partial_fractions(inverse.transform)
+    wanted = math.ceil(digits * math.log2(10)) + 16
+    for doubling in range(7):
+        with flint.ctx.workprec((wanted + 40) << doubling):
+            terms = [term for pole in fractions({}).poles() for term in _real_terms(pole)]
+        numbers = [x for term in terms for x in (term.coefficient, term.rate, term.frequency)]
+        if all(x.is_finite() and x.rel_accuracy_bits() >= wanted for x in numbers):
+            break
+    exact = [
+        Term(to_mpf(c), power, to_mpf(rate), to_mpf(frequency), wave)
+        for c, power, rate, frequency, wave in terms
+        if not c.contains(0)
+    ]
+    return sorted(exact, key=lambda term: (-term.rate, term.frequency, -term.power, term.wave))
+
+
+def _real_terms(pole: Pole) -> Iterator[Term]:
+    rate, frequency = pole.root.real, pole.root.imag
+    for power, c in enumerate(pole.coefficients):
+        if frequency.is_zero():
+            yield Term(c.real, power, rate, frequency, "")
+        elif frequency > 0:
+            yield Term(2 * c.real, power, rate, frequency, "cos")
+            yield Term(-2 * c.imag, power, rate, frequency, "sin")
+
+
+def exponential_sum(inverse: Inverse, digits: int) -> tree.Node:
+    """A time function as papers print it: 0.9833 + 0.01603 exp(-2.763 t) + ...
+
+    Where terms nearly cancel, as they do at nearly equal rates, more digits are kept, so that
+    the printed sum is still right to `digits`.
+    """
+    terms = exponential_terms(inverse, digits)
+    if (largest := max((abs(term.coefficient) for term in terms), default=0)) >= 100:
+        scale = max([1, *(abs(term.coefficient) for term in terms if not term.rate)])
+        digits += max(int(math.log10(float(largest / scale))), 0)
+        terms = exponential_terms(inverse, digits)
+    time = from_sympy(inverse.time)
+
+    def times(value: Any, *factors: tree.Node) -> tree.Node:
+        text = significant(abs(value), digits)
+        number = tree.Number(Fraction(text), text)
+        parts = factors if factors and number.value == 1 else (number, *factors)
+        product = parts[0] if len(parts) == 1 else tree.Product(parts)
+        return tree.Negative(product) if value < 0 else product
+
+    nodes = []
+    for coefficient, power, rate, frequency, wave in terms:
+        factors: list[tree.Node] = []
+        if power:
+            factors.append(tree.Power(time, tree.Number(Fraction(power))) if power > 1 else time)
+        if rate:
+            factors.append(tree.Call("exp", (times(rate, time),)))
+        if wave:
+            factors.append(tree.Call(wave, (times(frequency, time),)))
+        nodes.append(times(coefficient, *factors))
+    return tree.Sum(tuple(nodes)) if len(nodes) > 1 else nodes[0] if nodes else times(0)

@@ -1,0 +1,1 @@
+"""The frozen, validated model and its laws."""

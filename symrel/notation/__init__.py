@@ -1,0 +1,1 @@
+"""Reading and writing expressions: plain, Unicode, LaTeX and MathML."""

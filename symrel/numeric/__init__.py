@@ -1,0 +1,1 @@
+"""The second path: numbers from a model, sharing nothing with the derivation."""

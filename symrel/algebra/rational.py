@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from math import comb
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import flint
 import sympy
@@ -15,6 +15,8 @@ from symrel import limits
 
 Polynomial: TypeAlias = Any
 """A `flint.fmpz_mpoly`."""
+
+Summand = TypeVar("Summand", "RationalFunction", Polynomial)
 
 
 def _power_of_generator(expr: sympy.Expr) -> tuple[sympy.Expr, int]:
@@ -60,6 +62,11 @@ class Field:
         """The smallest field that holds the expressions."""
         return cls(generators_of(expressions))
 
+    def extended(self, expressions: Iterable[sympy.Expr]) -> Field:
+        """The smallest field that holds this one and the expressions."""
+        new = generators_of(expressions) - self.variables.keys()
+        return Field([*self.generators, *new]) if new else self
+
     def __call__(self, value: sympy.Expr | int | RationalFunction) -> RationalFunction:
         """`value` as an element of this field."""
         if isinstance(value, RationalFunction):
@@ -99,11 +106,7 @@ class Field:
         if expr.is_Rational:
             return RationalFunction(self, self.ring.constant(expr.p), self.ring.constant(expr.q))
         if expr.is_Add:
-            parts = [self(term) for term in expr.args]
-            while len(parts) > 1:  # in pairs, so that a long sum is not quadratic
-                pairs = zip(parts[::2], parts[1::2], strict=False)
-                parts = [a + b for a, b in pairs] + parts[len(parts) // 2 * 2 :]
-            return parts[0]
+            return add_all(map(self, expr.args), self(0))
         if expr.is_Mul:
             product = self(1)
             for factor in expr.args:
@@ -320,3 +323,25 @@ def _compose(
             }
         )
     return polynomial.compose(*tops, *(images[i].denominator for i in fractional), ctx=field.ring)
+
+
+def common_denominator(
+    field: Field, functions: Mapping[int, RationalFunction]
+) -> tuple[dict[int, Polynomial], Polynomial]:
+    """The numerators of some functions over their least common denominator, and that."""
+    common = field.ring.constant(1)
+    for function in functions.values():
+        if not function.denominator.is_one():
+            common = _multiply(common, function.denominator / common.gcd(function.denominator))
+    if common.is_one():
+        return {key: f.numerator for key, f in functions.items()}, common
+    return {k: _multiply(f.numerator, common / f.denominator) for k, f in functions.items()}, common
+
+
+def add_all(terms: Iterable[Summand], zero: Summand) -> Summand:
+    """A sum taken in pairs, so that a long one is not quadratic."""
+    parts = list(terms)
+    while len(parts) > 1:
+        pairs = zip(parts[::2], parts[1::2], strict=False)
+        parts = [a + b for a, b in pairs] + parts[len(parts) // 2 * 2 :]
+    return parts[0] if parts else zero

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from typing import Any
 
 from symrel.algebra.rational import Field, RationalFunction
 
@@ -56,3 +57,21 @@ class Kernel:
     field: Field
     initial: Mapping[str, RationalFunction]
     periods: Mapping[str, Period]
+
+    def in_field(self, field: Field) -> Kernel:
+        """The same kernel in a field that holds this one's."""
+        if field is self.field:
+            return self
+        images: dict[int, RationalFunction] = {}
+
+        def embedded(entries: Mapping[Any, RationalFunction]) -> dict[Any, RationalFunction]:
+            for entry in entries.values():
+                if id(entry) not in images:
+                    images[id(entry)] = field(entry)
+            return {key: images[id(entry)] for key, entry in entries.items()}
+
+        periods = {
+            point: Period(*map(embedded, vars(period).values()))
+            for point, period in self.periods.items()
+        }
+        return Kernel(field, embedded(self.initial), periods)

@@ -1,0 +1,124 @@
+"""Exact arithmetic at a random point, modulo a large prime."""
+
+from __future__ import annotations
+
+import heapq
+import random
+from collections.abc import Mapping, Sequence
+
+import flint
+import sympy
+
+from symrel.algebra import guarded
+from symrel.algebra.rational import Field, RationalFunction
+
+PRIME = 4_123_456_789_012_345_657
+
+
+class RandomPoint:
+    """A value for every generator, drawn when it is first met.
+
+    Two different rational functions of degree d agree there with probability about d / 2**40.
+    """
+
+    def __init__(self, seed: int) -> None:
+        self._random = random.Random(seed)
+        self._values: dict[sympy.Expr, int] = {}
+        self._arguments: dict[Field, list[flint.fmpz]] = {}
+        # By identity, as the same few rates recur all over a chain. The function is kept alive
+        # so that its id is not reused.
+        self._known: dict[int, tuple[int, RationalFunction]] = {}
+
+    def draw(self) -> int:
+        """A fresh random number."""
+        return self._random.getrandbits(40) + 1
+
+    def __call__(self, function: RationalFunction) -> int:
+        """The residue of a function at this point."""
+        if known := self._known.get(id(function)):
+            return known[0]
+        arguments = self._arguments_of(function.field)
+        residue = int(function.numerator(*arguments) % PRIME)
+        if not function.denominator.is_one():
+            residue = residue * inverse(int(function.denominator(*arguments) % PRIME)) % PRIME
+        self._known[id(function)] = residue, function
+        return residue
+
+    def _arguments_of(self, field: Field) -> list[flint.fmpz]:
+        if field not in self._arguments:
+            values = [self._values.setdefault(g, self.draw()) for g in field.generators]
+            self._arguments[field] = [flint.fmpz(value) for value in values or [0]]
+        return self._arguments[field]
+
+
+def inverse(residue: int) -> int:
+    """The reciprocal modulo the prime."""
+    if residue % PRIME == 0:
+        raise ZeroDivisionError("division by zero")
+    return pow(residue, -1, PRIME)
+
+
+def solve(rows: Sequence[Mapping[int, int]], right: Sequence[int]) -> list[int]:
+    """The x with sum(row[j] * x[j]) = right[i] for each row i. `ZeroDivisionError` if singular."""
+    size = len(rows)
+    equations = {i: {**row, size: right[i]} for i, row in enumerate(rows)}
+    substituted = _substitute_sparse(equations, size)
+    position = {unknown: i for i, unknown in enumerate(equations)}
+    x = dict(
+        zip(
+            equations,
+            guarded.solve_modulo(
+                [
+                    {position.get(j, len(position)): entry for j, entry in row.items()}
+                    for row in equations.values()
+                ],
+                PRIME,
+            ),
+            strict=True,
+        )
+    )
+    for unknown, row in reversed(substituted):
+        x[unknown] = (row.pop(size) - sum(entry * x[j] for j, entry in row.items())) % PRIME
+    return [x[i] for i in range(size)]
+
+
+_DENSE_STEPS_PER_SPARSE_STEP = 400
+
+
+def _substitute_sparse(
+    equations: dict[int, dict[int, int]], size: int
+) -> list[tuple[int, dict[int, int]]]:
+    """Take out unknowns for as long as that is cheaper than leaving them to a dense solver."""
+    if size < 100:
+        return []
+    users: list[set[int]] = [set() for _ in range(size + 1)]
+    for i, row in equations.items():
+        for j in row:
+            users[j].add(i)
+    queue = [(0, k) for k in equations]
+    substituted = []
+    while queue:
+        expected, k = heapq.heappop(queue)
+        steps = len(equations[k]) * len(users[k])
+        if steps > expected:
+            heapq.heappush(queue, (steps, k))
+            continue
+        if (steps + 10) * _DENSE_STEPS_PER_SPARSE_STEP > len(equations) ** 2:
+            break
+        if not equations[k].get(k, 0) % PRIME:
+            continue
+        guarded.checkpoint()
+        row = equations.pop(k)
+        for j in row:
+            users[j].discard(k)
+        scale = inverse(row.pop(k))
+        row = {j: entry * scale % PRIME for j, entry in row.items()}
+        for i in users[k]:
+            other = equations[i]
+            multiple = other.pop(k)
+            for j, entry in row.items():
+                other[j] = (other.get(j, 0) - multiple * entry) % PRIME
+        for j in row:
+            users[j] |= users[k]
+        substituted.append((k, row))
+    return substituted

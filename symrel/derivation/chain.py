@@ -1,0 +1,225 @@
+"""The linear equations of a set of regeneration points, lumped and solved."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from functools import cached_property
+from typing import TypeAlias
+
+from symrel.algebra.elimination import Row, last_unknown, null_vector
+from symrel.algebra.modular import RandomPoint
+from symrel.algebra.rational import (
+    Field,
+    Polynomial,
+    RationalFunction,
+    add_all,
+    common_denominator,
+)
+from symrel.derivation.kernel import Kernel
+from symrel.derivation.lumping import coarsest_lumping
+
+Amounts: TypeAlias = Mapping[str, RationalFunction]
+"""Something for each regeneration point, on the scale of its period. Zeros are left out."""
+
+
+class Chain:
+    """The periods of some regeneration points, followed until the process leaves them.
+
+    The value v of what the periods earn, r, solves
+
+        (discount[i] + sum of moves[i][j]) v[i] = r[i] + sum over the points j of moves[i][j] v[j].
+
+    Each question is answered on the coarsest lumping that can tell its amounts apart, or on one
+    that has been solved already.
+    """
+
+    def __init__(
+        self, kernel: Kernel, points: Collection[str], discounts: Amounts, probe: RandomPoint
+    ) -> None:
+        self.field = kernel.field
+        self._probe = probe
+        self._points = [point for point in kernel.periods if point in points]
+        self._index = {point: i for i, point in enumerate(self._points)}
+        self._start = self._indexed(kernel.initial)
+        self._moves = []
+        self._leaks = self._indexed(discounts)
+        for i, point in enumerate(self._points):
+            row = {}
+            for target, move in kernel.periods[point].moves.items():
+                if target not in self._index:
+                    _add_to(self._leaks, i, move)
+                elif target != point:
+                    row[self._index[target]] = move
+            self._moves.append(row)
+        self._lumpings: dict[tuple[int, ...], _Lumped] = {}
+
+    def total(self, earned: Amounts) -> RationalFunction:
+        """What is earned from the start until the process leaves."""
+        amounts = self._indexed(earned)
+        if not amounts or not self._start:
+            return self.field(0)
+        return self._lumped(amounts).total(amounts)
+
+    def totals(self, earned: Amounts) -> tuple[dict[str, RationalFunction], RationalFunction]:
+        """The total from each point, as numerators and their one denominator."""
+        amounts = self._indexed(earned)
+        lumped = self._lumped(amounts)
+        tops, bottom = lumped.totals(amounts)
+        return {
+            p: tops[block] for p, block in zip(self._points, lumped.blocks, strict=True)
+        }, bottom
+
+    def average(self, earned: Amounts, lengths: Amounts) -> RationalFunction:
+        """What a closed class earns per unit time in the long run."""
+        amounts, times = self._indexed(earned), self._indexed(lengths)
+        if not amounts:
+            return self.field(0)
+        return self._lumped(amounts, times).average(amounts, times)
+
+    def keep_apart(self) -> None:
+        """Solve once without lumping, for when every point will be asked about."""
+        self._lumped_as(list(range(len(self._points)))).is_shared = True
+
+    def _indexed(self, amounts: Amounts) -> dict[int, RationalFunction]:
+        return {self._index[p]: amount for p, amount in amounts.items() if p in self._index}
+
+    def _lumped(self, *amounts: Mapping[int, RationalFunction]) -> _Lumped:
+        for lumped in self._lumpings.values():
+            if lumped.is_shared and all(map(lumped.tells_apart, amounts)):
+                return lumped
+        probe = self._probe
+        columns = [
+            [probe(column[i]) if i in column else 0 for i in range(len(self._points))]
+            for column in (self._leaks, *amounts)
+        ]
+        rates = [{j: probe(move) for j, move in row.items()} for row in self._moves]
+        return self._lumped_as(coarsest_lumping(rates, list(zip(*columns, strict=True))))
+
+    def _lumped_as(self, blocks: list[int]) -> _Lumped:
+        key = tuple(blocks)
+        if key in self._lumpings:
+            self._lumpings[key].is_shared = True
+        else:
+            self._lumpings[key] = _Lumped(self.field, blocks, self._moves, self._leaks, self._start)
+        return self._lumpings[key]
+
+
+class _Lumped:
+    """The equations of the blocks, each multiplied by a scale that makes it polynomial."""
+
+    def __init__(
+        self,
+        field: Field,
+        blocks: list[int],
+        moves: list[dict[int, RationalFunction]],
+        leaks: Mapping[int, RationalFunction],
+        start: Mapping[int, RationalFunction],
+    ) -> None:
+        self.field = field
+        self.blocks = blocks
+        self.is_shared = False
+        """Whether several measures want this lumping, so that the whole vector is worth having."""
+        self._one, self._zero = field.ring.constant(1), field.ring.constant(0)
+        self._first: dict[int, int] = {}
+        self._sizes = [0] * (max(blocks) + 1)
+        for i, block in enumerate(blocks):
+            self._first.setdefault(block, i)
+            self._sizes[block] += 1
+        self._start: dict[int, RationalFunction] = {}
+        for i, probability in start.items():
+            _add_to(self._start, blocks[i], probability)
+        self._rows: list[Row] = []
+        self._scales: list[Polynomial] = []
+        for block, i in self._first.items():
+            exits = {block: leaks[i]} if i in leaks else {}
+            for j, move in moves[i].items():
+                if blocks[j] != block:
+                    _add_to(exits, blocks[j], move)
+            row, scale = common_denominator(field, exits)
+            row[block] = -sum(row.values(), self._zero)
+            self._rows.append({j: entry for j, entry in row.items() if entry})
+            self._scales.append(scale)
+        self._length: tuple[Mapping[int, RationalFunction], RationalFunction] | None = None
+
+    def tells_apart(self, amounts: Mapping[int, RationalFunction]) -> bool:
+        """Whether the amounts are the same throughout each block."""
+        if len(self._sizes) == len(self.blocks):
+            return True
+        touched = {self.blocks[i] for i in amounts}
+        return sum(self._sizes[block] for block in touched) == len(amounts) and all(
+            amount == amounts[self._first[self.blocks[i]]] for i, amount in amounts.items()
+        )
+
+    def total(self, amounts: Mapping[int, RationalFunction]) -> RationalFunction:
+        if self.is_shared:
+            *visits, denominator = self._visits
+            return self._weighted(visits, amounts) / self.field.element(denominator)
+        size = len(self._rows)
+        earned, scale = self._scaled(amounts)
+        start, whole = common_denominator(self.field, self._start)
+        rows = [*self._with_column(earned, size + 1), {**start, size: -whole}]
+        top, bottom = last_unknown(rows, self._one)
+        return self.field.quotient(top, bottom * scale)
+
+    def totals(
+        self, amounts: Mapping[int, RationalFunction]
+    ) -> tuple[list[RationalFunction], RationalFunction]:
+        earned, scale = self._scaled(amounts)
+        *tops, bottom = null_vector(self._with_column(earned, len(self._rows)), self._one)
+        return [self.field.element(top) for top in tops], self.field.element(bottom * scale)
+
+    def average(
+        self, amounts: Mapping[int, RationalFunction], times: Mapping[int, RationalFunction]
+    ) -> RationalFunction:
+        weights = self._stationary
+        self.is_shared = True
+        if self._length is None:
+            self._length = times, self._weighted(weights, times)
+        return self._weighted(weights, amounts) / self._length[1]
+
+    @cached_property
+    def _balances(self) -> list[Row]:
+        """The flow into each block less the flow out of it."""
+        columns: list[Row] = [{} for _ in self._rows]
+        for i, row in enumerate(self._rows):
+            for j, entry in row.items():
+                columns[j][i] = entry
+        return columns
+
+    @cached_property
+    def _stationary(self) -> list[Polynomial]:
+        return null_vector(self._balances[:-1], self._one)
+
+    @cached_property
+    def _visits(self) -> list[Polynomial]:
+        start, whole = common_denominator(self.field, self._start)
+        size = len(self._rows)
+        rows = [
+            {**row, size: start[j]} if j in start else row for j, row in enumerate(self._balances)
+        ]
+        *visits, denominator = null_vector(rows, self._one)
+        return [*visits, denominator * whole]
+
+    def _with_column(self, entries: Row, column: int) -> list[Row]:
+        return [{**r, column: entries[i]} if i in entries else r for i, r in enumerate(self._rows)]
+
+    def _scaled(self, amounts: Mapping[int, RationalFunction]) -> tuple[Row, Polynomial]:
+        """The amounts on the scale of the equations, as numerators and their denominator."""
+        scaled = {}
+        for i, amount in amounts.items():
+            block = self.blocks[i]
+            if self._first[block] == i:
+                scale = self._scales[block]
+                scaled[block] = amount if scale.is_one() else amount * self.field.element(scale)
+        return common_denominator(self.field, scaled)
+
+    def _weighted(
+        self, weights: list[Polynomial], amounts: Mapping[int, RationalFunction]
+    ) -> RationalFunction:
+        earned, scale = self._scaled(amounts)
+        total = add_all((weights[block] * amount for block, amount in earned.items()), self._zero)
+        return self.field.quotient(total, scale)
+
+
+def _add_to(sums: dict[int, RationalFunction], key: int, term: RationalFunction) -> None:
+    sums[key] = sums[key] + term if key in sums else term

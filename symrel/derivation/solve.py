@@ -1,0 +1,221 @@
+"""From a model to the closed form of a long-run measure or a Laplace transform."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import sympy
+
+from symrel.algebra import guarded
+from symrel.algebra.rational import RationalFunction, add_all
+from symrel.derivation.kernel import Detail, Kernel
+from symrel.derivation.markov import markov_kernel, with_absorbing
+from symrel.derivation.process import Gains, Process
+from symrel.derivation.selfcheck import SelfCheck
+from symrel.errors import InputError, NoClosedFormError, UnsupportedError
+from symrel.formula.solutions import Explicit, Solution
+from symrel.model.diagram import Reward
+from symrel.model.model import Model
+from symrel.notation.atoms import Domain, Measure
+from symrel.notation.names import s, t
+
+_INFINITE = Explicit(sympy.oo)
+
+
+class _Solver(NamedTuple):
+    process: Process
+    check: SelfCheck
+
+
+@dataclass
+class _Work:
+    """What has been done for one model. It must not refer to the model, or neither is freed."""
+
+    markov: Kernel | None = None
+    solvers: dict[tuple[object, ...], _Solver] = field(default_factory=dict)
+    answers: dict[tuple[Measure, sympy.Expr], Solution] = field(default_factory=dict)
+
+
+_work: WeakKeyDictionary[Model, _Work] = WeakKeyDictionary()
+
+
+def solve(model: Model, measure: Measure, at: sympy.Expr = s) -> Solution:
+    """A long-run measure, or a Laplace transform at `at`, reduced and self-checked.
+
+    The result is a rational function, or `Explicit(oo)`.
+    """
+    answers = _work.setdefault(model, _Work()).answers
+    if (measure, at) not in answers:
+        with _limited(model):
+            answers[measure, at] = _derive(model, measure, at)
+    return answers[measure, at]
+
+
+def state_vector(model: Model, domain: Domain, at: sympy.Expr = s) -> dict[str, Solution]:
+    """Every state's long-run probability or Laplace transform, from one elimination."""
+    with _limited(model):
+        _solver(model, at=at if domain is Domain.LAPLACE else None).process.keep_apart()
+        return {
+            state: solve(model, Measure("P", (state,), domain=domain), at) for state in model.states
+        }
+
+
+def _derive(model: Model, measure: Measure, at: sympy.Expr) -> Solution:
+    kind = measure.kind
+    if measure.domain is Domain.LAPLACE:
+        return _transform(model, measure, at)
+    if measure.domain is not Domain.LONG_RUN or kind == "reliability":
+        raise ValueError(f"{measure} is neither a long-run measure nor a transform")
+    if kind in ("mut", "mdt", "mtbf"):
+        return _cycle_time(model, kind)
+    if kind in ("mtsf", "mtsf_variance", "mean_time", "reach"):
+        return _first_entry(model, kind, _targets(model, measure))
+    return _rate(_solver(model), _reward(model, measure), Domain.LONG_RUN)
+
+
+def _transform(model: Model, measure: Measure, at: sympy.Expr) -> Solution:
+    absorbing = _targets(model, measure) if measure.kind == "reliability" else frozenset()
+    if measure.kind == "reliability" and at == 0:
+        return _first_entry(model, "mtsf", absorbing)
+    try:
+        return _rate(_solver(model, absorbing, at=at), _reward(model, measure), Domain.LAPLACE)
+    except ZeroDivisionError:
+        if at == s:
+            raise
+    # The equations are singular at this s, but the pole may cancel in this one measure.
+    general = _rate(_solver(model, absorbing, at=s), _reward(model, measure), Domain.LAPLACE)
+    try:
+        return general.substitute({s: at})
+    except ZeroDivisionError:
+        raise InputError(
+            f"The Laplace transform of {measure.kind} is not defined at s = {at}. "
+            "Choose a positive s."
+        ) from None
+
+
+def _first_entry(model: Model, kind: str, targets: frozenset[str]) -> Solution:
+    detail = Detail.SLOPES if kind == "mtsf_variance" else Detail.MEANS
+    process, check = _solver(model, targets, detail)
+    if kind == "reach":
+        check.chance(result := process.chance_of(targets), targets)
+        return result
+    check.certainty(is_certain := process.ends_in(targets), targets)
+    if not is_certain:
+        return _INFINITE
+    if kind == "mtsf_variance":
+        check.time_variance(result := process.time_variance())
+    else:
+        check.mean_time(result := process.mean_time())
+    return result
+
+
+def _cycle_time(model: Model, kind: str) -> Solution:
+    """Long-run time up, down or in all, per system failure."""
+    frequency, up = (solve(model, Measure(k)) for k in ("failure_frequency", "availability"))
+    assert isinstance(frequency, RationalFunction) and isinstance(up, RationalFunction)
+    share = {"mut": up, "mdt": 1 - up, "mtbf": up.field(1)}[kind]
+    if frequency:
+        return share / frequency
+    if kind == "mdt" and not share:
+        raise UnsupportedError(
+            "mdt is not defined: in the long run this system is never down, so there are no "
+            "down times to average."
+        )
+    if not share or (kind == "mtbf" and up != 1):
+        raise UnsupportedError(
+            f"{kind} is not defined: this system {'can end' if up else 'ends'} down for good, so "
+            "its failures do not recur. For the time to the first failure, ask for mtsf."
+        )
+    return _INFINITE
+
+
+def _targets(model: Model, measure: Measure) -> frozenset[str]:
+    return model.members(measure.states) if measure.states else model.sets["down"]
+
+
+def _reward(model: Model, measure: Measure) -> Reward:
+    """The reward whose expected rate is the measure."""
+    one, down = sympy.S.One, model.sets["down"]
+    match measure.kind:
+        case "availability":
+            return Reward(dict.fromkeys(model.sets["up"], one))
+        case "unavailability":
+            return Reward(dict.fromkeys(down, one))
+        case "reliability":
+            return Reward(dict.fromkeys(set(model.states) - _targets(model, measure), one))
+        case "failure_frequency":
+            return model.reward(Measure("freq", arcs=(("up", "down"),)))
+    return model.reward(measure)
+
+
+def _rate(solver: _Solver, reward: Reward, domain: Domain) -> RationalFunction:
+    """The expected rate of a reward.
+
+    It is linear in the gains, so each symbolic gain is a factor outside a solve of its own, and
+    costs never enter the elimination.
+    """
+    process, check = solver
+    rates = process.kernel.field
+    parts: dict[sympy.Expr, Gains] = defaultdict(lambda: Gains({}, {}))
+    for state, gain in reward.states.items():
+        number, factor = gain.as_coeff_Mul(rational=True)
+        parts[factor].states[state] = rates(number)
+    for arc, gain in reward.arcs.items():
+        number, factor = gain.as_coeff_Mul(rational=True)
+        parts[factor].arcs[arc] = rates(number)
+    joint = rates.extended(parts)
+    rate = process.transform if domain is Domain.LAPLACE else process.long_run
+    terms = (
+        rate(gains) if factor == 1 else joint(rate(gains)) * joint(factor)
+        for factor, gains in parts.items()
+    )
+    result = add_all(terms, joint(0))
+    check.rate(
+        result,
+        Gains(
+            {state: joint(gain) for state, gain in reward.states.items()},
+            {arc: joint(gain) for arc, gain in reward.arcs.items()},
+        ),
+    )
+    return result
+
+
+def _solver(
+    model: Model,
+    absorbing: frozenset[str] = frozenset(),
+    detail: Detail = Detail.MEANS,
+    at: sympy.Expr | None = None,
+) -> _Solver:
+    """The solver for a kernel at s = 0, or for one of transforms if `at` is given."""
+    work = _work.setdefault(model, _Work())
+    key = (absorbing, at, detail if model.has_clocks else None)
+    if key in work.solvers:
+        return work.solvers[key]
+    if model.has_clocks:
+        from symrel.derivation.regeneration import build_kernel
+
+        detail = detail if at is None else Detail.TRANSFORMS
+        kernel = build_kernel(model, detail, absorbing, s if at is None else at)
+    else:
+        work.markov = work.markov or markov_kernel(model)
+        kernel = with_absorbing(work.markov, absorbing)
+    if any(t in generator.free_symbols for generator in kernel.field.generators):
+        raise NoClosedFormError("The rates vary with calendar time, so there is no kernel.")
+    discount = None
+    if at is not None:
+        kernel = kernel.in_field(kernel.field.extended([at]))
+        discount = kernel.field(at)
+    work.solvers[key] = _Solver(Process(kernel, discount), SelfCheck(kernel, discount))
+    return work.solvers[key]
+
+
+@contextmanager
+def _limited(model: Model) -> Iterator[None]:
+    """Run under the limit on seconds."""
+    with guarded.time_limit():
+        yield

@@ -1,0 +1,121 @@
+"""The part of a model that can be reached, with its states numbered."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import sympy
+from flint import arb
+
+from symrel import limits
+from symrel.errors import InputError
+from symrel.model.diagram import Reward
+from symrel.model.laws import Law
+from symrel.model.model import Model
+from symrel.notation.names import t
+from symrel.notation.writer import plain
+from symrel.numeric.functions import number
+
+Arc: TypeAlias = tuple[str, str]
+Key = TypeVar("Key", bound=Hashable)
+
+
+class Arrow(NamedTuple):
+    """A transition out of a node, as in `model.diagram.Transition`."""
+
+    target: int
+    weight: sympy.Expr
+    arc: Arc | None
+    """The transition of the model that fires. It is None for a change of phase."""
+    law: str | None = None
+    restart: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """Nodes and arrows. A node is a state of the model, with any phases that were expanded."""
+
+    states: Sequence[str]
+    arrows: Sequence[Sequence[Arrow]]
+    initial: Mapping[int, sympy.Expr]
+    laws: Mapping[str, Law]
+
+    @cached_property
+    def clocks(self) -> list[frozenset[str]]:
+        """The laws that run in each node."""
+        return [frozenset(arrow.law for arrow in row if arrow.law) for row in self.arrows]
+
+    @cached_property
+    def weights(self) -> set[sympy.Expr]:
+        return {arrow.weight for row in self.arrows for arrow in row}
+
+    @cached_property
+    def varies_with_time(self) -> bool:
+        return any(t in weight.free_symbols for weight in self.weights)
+
+    def start(self) -> list[arb]:
+        return [number(self.initial.get(i, sympy.S.Zero)) for i in range(len(self.states))]
+
+    def rates(self) -> list[dict[int, arb]]:
+        """The rates between different nodes of a Markov chain."""
+        value = cache(rate_value)
+        rows: list[dict[int, arb]] = [{} for _ in self.states]
+        for i, (row, arrows) in enumerate(zip(rows, self.arrows, strict=True)):
+            for target, weight, *_ in arrows:
+                if target != i:
+                    row[target] = row[target] + value(weight) if target in row else value(weight)
+        return rows
+
+    def gains(self, reward: Reward) -> list[sympy.Expr]:
+        """The rate at which each node of a Markov chain earns a reward."""
+        return [
+            sympy.Add(
+                reward.states.get(state, sympy.S.Zero),
+                *(a.weight * reward.arcs[a.arc] for a in arrows if a.arc and a.arc in reward.arcs),
+            )
+            for state, arrows in zip(self.states, self.arrows, strict=True)
+        ]
+
+
+def rate_value(weight: sympy.Expr) -> arb:
+    value = number(weight)
+    if value < 0:
+        raise InputError(f"The rate or probability {plain(weight)} is negative.")
+    return value
+
+
+def chain_of(
+    model: Model, absorbing: frozenset[str], initial: Mapping[str, sympy.Expr] | None = None
+) -> Chain:
+    """The model with no way out of the `absorbing` states."""
+    leaving: dict[str, list[tuple[str, Arrow]]] = {state: [] for state in model.states}
+    for source, target, weight, law, restart, _ in model.transitions:
+        if source not in absorbing:
+            leaving[source].append((target, Arrow(0, weight, (source, target), law, restart)))
+    laws = model.laws if model.has_clocks else {}
+    return explore(initial or model.initial, leaving.__getitem__, str, laws)
+
+
+def explore(
+    initial: Mapping[Key, sympy.Expr],
+    successors: Callable[[Key], Iterable[tuple[Key, Arrow]]],
+    state_of: Callable[[Key], str],
+    laws: Mapping[str, Law],
+) -> Chain:
+    """Number the nodes as they are reached, and fill in the targets of their arrows."""
+    keys = list(initial)
+    numbers = {key: i for i, key in enumerate(keys)}
+    arrows = []
+    for key in keys:
+        row = []
+        for target, arrow in successors(key):
+            if target not in numbers:
+                numbers[target] = len(keys)
+                keys.append(target)
+            row.append(Arrow(numbers[target], *arrow[1:]))
+        arrows.append(row)
+        limits.require("states", len(keys), "The number of states and phases")
+    return Chain(list(map(state_of, keys)), arrows, dict(enumerate(initial.values())), laws)

@@ -1,0 +1,209 @@
+"""Expressions as numbers and functions, by a walk over the tree in ball arithmetic.
+
+The precision rises wherever the terms cancel, and no exponent overflows: the hazard of a gamma
+law far in its tail is as accurate as any other value.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, lru_cache, reduce
+from typing import Any, TypeAlias
+
+import numpy as np
+import sympy
+from flint import acb, acb_poly, arb, ctx, fmpq
+from numpy.typing import NDArray
+
+from symrel.errors import InputError, UnsupportedError
+from symrel.notation.atoms import SumOverRoots
+from symrel.notation.writer import plain
+
+Floats: TypeAlias = NDArray[np.float64]
+_Values: TypeAlias = Mapping[sympy.Symbol, Any]
+_Closure: TypeAlias = Callable[[_Values], Any]
+
+_MOST_BITS = 5000
+
+
+def _step(x: arb, at_zero: arb) -> arb:
+    return at_zero if x.is_zero() else (1 + x.sgn()) / 2
+
+
+_FUNCTIONS: dict[Any, Callable[..., Any]] = {
+    sympy.Add: lambda *terms: reduce(operator.add, terms),
+    sympy.Mul: lambda *factors: reduce(operator.mul, factors),
+    sympy.Pow: operator.pow,
+    sympy.Abs: abs,
+    sympy.Min: lambda *values: reduce(arb.min, values),
+    sympy.Max: lambda *values: reduce(arb.max, values),
+    sympy.Heaviside: _step,
+    sympy.uppergamma: lambda shape, x: x.gamma_upper(shape),
+    sympy.lowergamma: lambda shape, x: x.gamma_lower(shape),
+    sympy.factorial: lambda n: (n + 1).gamma(),
+    sympy.binomial: lambda n, k: (n - k + 1).rising(k) * (k + 1).rgamma(),
+    **{
+        getattr(sympy, name): operator.methodcaller(name)
+        for name in ("exp", "log", "sin", "cos", "sinh", "cosh", "gamma", "erf", "erfc")
+    },
+}
+_CONSTANTS: dict[sympy.Expr, Callable[[], arb]] = {
+    sympy.pi: arb.pi,
+    sympy.E: arb.const_e,
+    sympy.oo: arb.pos_inf,
+    -sympy.oo: arb.neg_inf,
+    sympy.zoo: arb.nan,
+    sympy.nan: arb.nan,
+}
+
+
+def number(expr: sympy.Expr) -> arb:
+    """The finite value of a constant expression, to the working precision."""
+    if expr.is_Rational:
+        return arb(fmpq(expr.p, expr.q))
+    _require_values(expr, set())
+    value = _refined(_closure(expr), {}, ctx.prec - 24)
+    if not value.is_finite():
+        raise InputError(f"{plain(expr)} is not a finite real number.")
+    return value
+
+
+@lru_cache(maxsize=256)
+def function(expr: sympy.Expr, variable: sympy.Symbol) -> Callable[[Floats], Floats]:
+    """`expr` as a function of an array. It gives nan where it has no finite real value."""
+    _require_values(expr, {variable})
+    closure = _closure(expr)
+
+    def evaluate(points: Floats) -> Floats:
+        return np.array([float(_refined(closure, {variable: arb(x)}, 53)) for x in points.tolist()])
+
+    return evaluate
+
+
+def kinks(expr: sympy.Expr, variable: sympy.Symbol) -> set[sympy.Expr]:
+    """The positive points where a step, `Abs`, `Min` or `Max` in `expr` changes its branch."""
+    found: set[sympy.Expr] = set()
+    for switch in _switches(expr):
+        if switch.free_symbols != {variable}:
+            continue
+        slope = switch.diff(variable) if switch.is_polynomial(variable) else variable
+        if variable in slope.free_symbols:
+            found.update(map(sympy.Rational, _sign_changes(function(switch, variable))))
+        elif slope != 0:
+            found.add(-switch.xreplace({variable: sympy.S.Zero}) / slope)
+    return {point for point in found if number(point) > 0}
+
+
+def _switches(expr: sympy.Expr) -> Iterator[sympy.Expr]:
+    for node in expr.atoms(sympy.Heaviside, sympy.Abs):
+        yield node.args[0]
+    for node in expr.atoms(sympy.Min, sympy.Max):
+        yield from (a - b for i, a in enumerate(node.args) for b in node.args[:i])
+
+
+def _sign_changes(switch: Callable[[Floats], Floats]) -> Iterator[float]:
+    """The roots that a coarse scan finds. Step-size control has to find any others."""
+    from scipy.optimize import brentq
+
+    grid = np.geomspace(1e-9, 1e9, 500)
+    signs = np.sign(switch(grid))
+    yield from grid[1:-1][(signs[1:-1] == 0) & (signs[:-2] * signs[2:] < 0)].tolist()
+    for i in np.flatnonzero(signs[:-1] * signs[1:] < 0):
+        yield brentq(lambda x: switch(np.array([x]))[0], grid[i], grid[i + 1], xtol=1e-300)
+
+
+def _require_values(expr: sympy.Expr, variables: set[sympy.Symbol]) -> None:
+    if names := sorted(symbol.name for symbol in expr.free_symbols - variables):
+        raise InputError(f"A number can be had only with a value for {', '.join(names)}.")
+
+
+def _refined(closure: _Closure, values: _Values, bits: int) -> arb:
+    precision = bits + 40
+    while True:
+        with ctx.workprec(precision):
+            value: arb = closure(values)
+        if value.rel_accuracy_bits() >= bits or precision > max(_MOST_BITS, 4 * bits):
+            return value
+        if value.is_finite() and isinstance(value, arb) and _settled(closure, value):
+            return value
+        precision *= 2
+
+
+def _settled(closure: _Closure, value: arb) -> bool:
+    """Whether quadrature, which has a precision of its own, has given all that it can."""
+    return getattr(closure, "integrates", False) and value.rel_accuracy_bits() >= 45
+
+
+def _closure(expr: sympy.Expr) -> _Closure:
+    closure = _walk(expr)
+    closure.integrates = expr.has(sympy.Integral)  # type: ignore[attr-defined]
+    return closure
+
+
+def _walk(expr: sympy.Expr) -> _Closure:
+    if expr.is_Symbol:
+        return lambda values: values[expr]
+    if expr.is_Rational:
+        exact = fmpq(expr.p, expr.q)
+        return lambda values: arb(exact)
+    if constant := _CONSTANTS.get(expr):
+        return lambda values: constant()
+    if isinstance(expr, sympy.Integral):
+        return reduce(_integral, expr.limits, _walk(expr.function))
+    if isinstance(expr, SumOverRoots):
+        return _sum_over_roots(*expr.args)
+    if (apply := _FUNCTIONS.get(expr.func)) is None:
+        raise UnsupportedError(f"{plain(expr)} cannot be evaluated as a number.")
+    arguments = [_walk(argument) for argument in expr.args]
+    return lambda values: apply(*[argument(values) for argument in arguments])
+
+
+def _sum_over_roots(summand: sympy.Expr, root: sympy.Symbol, polynomial: sympy.Expr) -> _Closure:
+    term = _walk(summand)
+    coefficients = [_walk(c) for c in reversed(sympy.Poly(polynomial, root).all_coeffs())]
+
+    def evaluate(values: _Values) -> Any:
+        balls = acb_poly([coefficient(values) for coefficient in coefficients])
+        roots = balls.roots(tol=arb(2) ** (-3 * ctx.prec // 4), maxprec=8 * ctx.prec)
+        return sum((term({**values, root: r}) for r in roots), acb(0)).real
+
+    return evaluate
+
+
+def _integral(integrand: _Closure, limit: tuple[sympy.Expr, ...]) -> _Closure:
+    """Tanh-sinh quadrature, which allows a singularity at either end."""
+    variable, lower, upper = limit[0], _walk(limit[1]), _walk(limit[2])
+
+    def evaluate(values: _Values) -> arb:
+        start, width = lower(values), upper(values) - lower(values)
+        if width.is_zero():
+            return width
+        weighted, previous, change = arb(0), arb(0), arb.pos_inf()
+        for level in range(8):
+            for share, rest, weight in _tanh_sinh_nodes(level):
+                span = width if limit[2] != sympy.oo else 1 / rest
+                slope = span if limit[2] != sympy.oo else span * span
+                weighted += weight * slope * integrand({**values, variable: start + share * span})
+            value = weighted / 2**level
+            change, previous = abs(value - previous).mid(), value
+            if level > 1 and not change > abs(value.mid()) * 2.0**-56:
+                break
+        return arb(previous, change)
+
+    return evaluate
+
+
+@cache
+def _tanh_sinh_nodes(level: int) -> list[tuple[arb, arb, arb]]:
+    """The nodes x in (0, 1) that a level adds, with 1 - x and their weights."""
+    nodes = []
+    with ctx.workprec(256):
+        for k in range(-5 * 2**level, math.floor(4.5 * 2**level) + 1):
+            if level == 0 or k % 2:
+                u = arb(k) / 2**level
+                odds = (arb.pi() * u.sinh()).exp()
+                share, rest = odds / (1 + odds), 1 / (1 + odds)
+                nodes.append((share, rest, arb.pi() * u.cosh() * share * rest))
+    return nodes

@@ -1,0 +1,190 @@
+"""The expected reward of a Markov chain at a time, and up to it.
+
+Each method keeps small probabilities to a small relative error.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+import sympy
+from flint import arb, arb_mat, ctx
+from scipy import sparse, special
+
+from symrel.errors import UnsupportedError
+from symrel.numeric.balls import FLOOR, ROUNDING, total, wants_more_than_floats
+from symrel.numeric.chain import Chain
+from symrel.numeric.deadline import Deadline
+from symrel.numeric.elimination import float_matrix
+from symrel.numeric.functions import Floats, number
+
+_MOST_DENSE_STATES = 6000
+
+
+def transient(
+    chain: Chain, gains: Sequence[sympy.Expr], times: Sequence[sympy.Expr], cumulative: bool
+) -> tuple[list[arb], str]:
+    """p(0) exp(Q t) g or its integral from 0, at ascending times; and the method's name."""
+    size = len(chain.states)
+    gaps = {b - a for a, b in zip([0, *times], times, strict=False)}
+    if size**3 * len(gaps) <= (5_000_000 if wants_more_than_floats() else 100_000):
+        return _in_balls(chain, gains, times, cumulative), "matrix exponential"
+
+    moves = float_matrix(chain.rates())
+    start = np.array([float(p) for p in chain.start()])
+    value = cache(number)
+    signed = np.array([float(value(gain)) for gain in gains])
+    columns = np.column_stack([signed, abs(signed)])
+    instants = np.array([float(number(time)) for time in times])
+    jumps = moves.sum(axis=1).max() * instants[-1]
+
+    # Costs in nanoseconds, roughly.
+    uniform = (jumps + 100) * (8000 + 2 * moves.nnz) + len(times) * 2000 * math.sqrt(jumps)
+    dense = (math.log2(jumps + 2) + 30) * (size**3 / 15 + size**2 * (10 + len(times) / 10))
+    if uniform < dense and jumps < 3e5:
+        method, solve = "uniformization", _uniformized
+    elif size <= _MOST_DENSE_STATES:
+        method, solve = "scaling and squaring", _squared
+    else:
+        raise UnsupportedError(f"A chain of {size} states is too stiff to follow for so long.")
+    values, errors = solve(moves, start, columns, instants, cumulative)
+    errors += FLOOR * columns.max() * (instants if cumulative else 1)
+    return list(map(arb, values.tolist(), errors.tolist())), method
+
+
+def _in_balls(
+    chain: Chain, gains: Sequence[sympy.Expr], times: Sequence[sympy.Expr], cumulative: bool
+) -> list[arb]:
+    """Step from each time to the next, at a precision that rises until it suffices."""
+    wanted = ctx.prec - 48
+    longest = max(0, int(number(times[-1]).mid().max(arb(1)).log_base(2).mid().ceil().fmpz()))
+    for extra in (64, 256, 1024, 4096):
+        with ctx.workprec(wanted + extra + 2 * longest):
+            found = _stepped(chain, [number(gain) for gain in gains], times, cumulative)
+        if all(value.rel_accuracy_bits() >= wanted for value in found):
+            break
+    return found
+
+
+def _stepped(
+    chain: Chain, gains: Sequence[arb], times: Sequence[sympy.Expr], cumulative: bool
+) -> list[arb]:
+    size = len(gains)
+    generator = _generator(chain.rates(), size + 1)
+    if cumulative:
+        # A last column that accumulates the reward.
+        for i, gain in enumerate(gains):
+            generator[i, size] = gain
+    reading = arb_mat([[gain] for gain in ([*[0] * size, 1] if cumulative else [*gains, 0])])
+    step = cache(lambda gap: (generator * number(gap)).exp())
+    state, found = arb_mat([[*chain.start(), 0]]), []
+    for before, time in zip([sympy.S.Zero, *times], times, strict=False):
+        state *= step(time - before)
+        found.append((state * reading)[0, 0])
+    return found
+
+
+def _generator(rates: Sequence[Mapping[int, arb]], size: int) -> arb_mat:
+    generator = arb_mat(size, size)
+    for i, row in enumerate(rates):
+        generator[i, i] = -total(row.values())
+        for j, rate in row.items():
+            generator[i, j] = rate
+    return generator
+
+
+def _jump_matrix(moves: Any) -> tuple[Any, float]:
+    """I + Q / r, for a rate r that leaves no entry of the diagonal small; and r."""
+    exits = moves.sum(axis=1)
+    rate = 1.125 * exits.max() or 1.0
+    return (moves / rate + sparse.diags_array(1 - exits / rate)).tocsr(), rate
+
+
+def _poisson(mean: float, count: int) -> Floats:
+    """The first `count` probabilities, which must hold nearly all the mass, from the mode out."""
+    mode = int(mean)
+    above = np.cumprod(mean / np.arange(mode + 1, count))
+    below = np.cumprod(np.arange(mode, 0, -1) / mean)[::-1]
+    weights = np.concatenate([below, [1.0], above])
+    return np.asarray(weights / weights.sum())
+
+
+def _uniformized(
+    moves: Any, start: Floats, gains: Floats, times: Floats, cumulative: bool
+) -> tuple[Floats, Floats]:
+    """Mix the rewards after k jumps by the Poisson law of k."""
+    jump, rate = _jump_matrix(moves)
+    forward = jump.T.tocsr()
+
+    def needed(mean: float) -> int:
+        """The Poisson tail beyond this many terms is below the floor."""
+        return int(mean + 31 * math.sqrt(mean) + 200)
+
+    count = needed(rate * times[-1])
+    rewards, state = np.empty((count, 2)), start
+    deadline = Deadline("Following the chain in time")
+    for k in range(count):
+        if k % 1024 == 0:
+            deadline.check(k, count)
+        rewards[k] = state @ gains
+        state = forward @ state
+    if cumulative:
+        rewards = np.vstack([[0, 0], np.cumsum(rewards[:-1], axis=0)]) / rate
+    terms = [needed(mean) for mean in rate * times]
+    values, sizes = np.transpose(
+        [_poisson(mean, n) @ rewards[:n] for mean, n in zip(rate * times, terms, strict=True)]
+    )
+    return values, sizes * 2 * ROUNDING * np.array(terms)
+
+
+def _squared(
+    moves: Any, start: Floats, gains: Floats, times: Floats, cumulative: bool
+) -> tuple[Floats, Floats]:
+    """Take each time as a sum of powers of 2, and square exp(Q h) to get the step for each.
+
+    Squaring doubles any error in a row's sum, so each square is made stochastic again.
+    """
+    jump, rate = _jump_matrix(moves)
+    shortest = 2.0 ** math.floor(math.log2(1 / rate))
+    states, earned = _short_step(jump, rate, np.tile(start, (len(times), 1)), gains, times % shortest)
+    size = len(start)
+    step, step_earns = _short_step(jump, rate, np.eye(size), gains, np.full(size, shortest))
+    counts = np.floor(times / shortest)
+    levels = math.frexp(counts[-1])[1]
+    deadline = Deadline("Following the chain in time")
+    for level in range(levels):
+        deadline.check(level, levels)
+        taken = np.floor(np.ldexp(counts, -level)) % 2 == 1
+        earned[taken] += states[taken] @ step_earns
+        states[taken] = states[taken] @ step
+        if level + 1 < levels:
+            step[step < 1e-280] = 0
+            step_earns = step_earns + step @ step_earns
+            step = step @ step
+            step /= step.sum(axis=1, keepdims=True)
+    values, sizes = (earned if cumulative else states @ gains).T
+    # A probability of exp(-x) inherits x times the relative error of the rates.
+    decay = -np.log(np.where(states > FLOOR, states, 1).min(axis=1))
+    return values, sizes * ROUNDING * 8 * (levels + 10 + math.sqrt(size)) * (4 + decay)
+
+
+def _short_step(
+    jump: Any, rate: float, states: Floats, gains: Floats, times: Floats
+) -> tuple[Floats, Floats]:
+    """Each row of `states` after its time, which is at most 1 / rate; and what it has earned."""
+    means, forward = rate * times, jump.T.tocsr()
+    weights, current = np.exp(-means), np.ascontiguousarray(states.T)
+    reached, earned = np.zeros_like(current), np.zeros((len(times), 2))
+    for k in range(170):
+        term = weights * current
+        reached += term
+        earned += special.gammainc(k + 1, means)[:, None] * (current.T @ gains) / rate
+        if k % 4 == 0 and k > 16 and (term <= ROUNDING / 16 * reached + 1e-280).all():
+            break
+        weights = weights * means / (k + 1)
+        current = forward @ current
+    return np.ascontiguousarray(reached.T), earned

@@ -1,0 +1,102 @@
+"""From clocks to the Markov renewal kernel."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from dataclasses import fields
+from typing import TypeVar
+
+import sympy
+
+from symrel import progress
+from symrel.algebra.rational import Field, RationalFunction
+from symrel.derivation.kernel import Detail, Kernel, Period
+from symrel.derivation.passage import Integrator, Passage, Totals
+from symrel.derivation.phases import Key, Node, Nodes, solvable_process
+from symrel.model.integrals import ZERO
+from symrel.model.model import Model
+from symrel.notation.names import s
+
+K = TypeVar("K", bound=Hashable)
+
+
+def build_kernel(
+    model: Model, detail: Detail, absorbing: Collection[str] = frozenset(), at: sympy.Expr = s
+) -> Kernel:
+    """The kernel of a model with clocks. For `Detail.TRANSFORMS` it is taken at s = `at`."""
+    process = solvable_process(model, absorbing)
+    integrator = Integrator(process.nodes, model.laws)
+    z = at if detail is Detail.TRANSFORMS else ZERO
+    keys = {_name(key): key for key in process.nodes}
+    periods: dict[str, Period] = {}
+    pending = [_name(key) for key in process.initial]
+    for name in pending:
+        if name in periods:
+            continue
+        progress.report("Building the kernel", len(periods), len(keys))
+        if process.nodes[keys[name]].clocks:
+            passage = Passage(process.nodes, keys[name], integrator)
+            periods[name] = _timed_period(passage, z, with_slopes=detail is Detail.SLOPES)
+        else:
+            periods[name] = _markov_period(process.nodes[keys[name]], integrator.field)
+        pending += periods[name].moves
+    initial = {_name(key): RationalFunction.of(p) for key, p in process.initial.items()}
+    return _in_one_field(initial, periods, z)
+
+
+def _name(key: Key) -> str:
+    return " ".join(key)
+
+
+def _summed(terms: Iterable[tuple[K, RationalFunction]]) -> dict[K, RationalFunction]:
+    total: dict[K, RationalFunction] = {}
+    for key, value in terms:
+        total[key] = total[key] + value if key in total else value
+    return {key: value for key, value in total.items() if value}
+
+
+def _markov_period(node: Node, field: Field) -> Period:
+    return Period(
+        moves=_summed((_name(step.target), field(step.weight)) for step in node.steps),
+        occupancy={node.state: field(1)},
+        firings=_summed((step.arc, field(step.weight)) for step in node.steps if step.arc),
+    )
+
+
+def _timed_period(passage: Passage, z: sympy.Expr, *, with_slopes: bool) -> Period:
+    totals = passage.totals(z)
+    period = _period_of(totals, passage.nodes)
+    if not with_slopes:
+        return period
+    slopes = _period_of(passage.slopes(totals), passage.nodes)
+    return Period(period.moves, period.occupancy, period.firings, slopes.moves, slopes.occupancy)
+
+
+def _period_of(totals: Totals, nodes: Nodes) -> Period:
+    flows = [(step, totals.flow(key, step)) for key in totals.occupancy for step in nodes[key].steps]
+    return Period(
+        moves=_summed((_name(step.target), flow) for step, flow in flows if not step.kept),
+        occupancy=_summed((nodes[key].state, time) for key, time in totals.occupancy.items()),
+        firings=_summed((step.arc, flow) for step, flow in flows if step.arc),
+    )
+
+
+def _in_one_field(
+    initial: Mapping[str, RationalFunction], periods: Mapping[str, Period], z: sympy.Expr
+) -> Kernel:
+    tables = {
+        name: [getattr(period, part.name) for part in fields(period)]
+        for name, period in periods.items()
+    }
+    values = [*initial.values(), RationalFunction.of(z)]
+    values += [value for parts in tables.values() for part in parts for value in part.values()]
+    field = Field(generator for value in values for generator in value.generators)
+
+    def embedded(table: Mapping[K, RationalFunction]) -> dict[K, RationalFunction]:
+        return {key: field(value) for key, value in table.items()}
+
+    return Kernel(
+        field,
+        embedded(initial),
+        {name: Period(*map(embedded, parts)) for name, parts in tables.items()},
+    )

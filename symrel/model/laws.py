@@ -1,0 +1,114 @@
+"""From laws as written to `Law` objects, and from law atoms to ordinary expressions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import product
+
+import sympy
+
+from symrel.errors import InputError, suggestion
+from symrel.model import ages
+from symrel.model.families import General, Law
+from symrel.model.integrals import AGE, ZERO
+from symrel.model.law_terms import concrete_law
+from symrel.notation.atoms import Density, Hazard, LawName, LawTerm, Moment, Survival, Transform
+
+__all__ = ["Law", "make_laws", "substitute_laws"]
+
+_LAW_ATOMS = (Transform, Moment, Density, Survival, Hazard)
+
+
+def make_laws(terms: Mapping[str, sympy.Expr]) -> dict[str, Law]:
+    """The law of each clock. A clock that names another shares its law, but not its age."""
+    laws: dict[str, Law] = {}
+
+    def make(name: str, trail: tuple[str, ...]) -> Law:
+        if name in laws:
+            return laws[name]
+        if name in trail:
+            raise InputError(f"Laws are defined in a circle: {' -> '.join([*trail, name])}.")
+        term = terms[name]
+        if isinstance(term, LawName):
+            if term.content not in terms:
+                hint = suggestion(term.content, terms)
+                raise InputError(f"Law {name}: there is no law '{term.content}'.{hint}")
+            laws[name] = make(term.content, (*trail, name))
+            return laws[name]
+        named = sorted(atom.content for atom in term.atoms(LawName) if atom.content in terms)
+        used = {other: make(other, (*trail, name)) for other in named}
+        try:
+            laws[name] = concrete_law(substitute_laws(term, used)) or General({}, LawName(name))
+        except InputError as error:
+            raise InputError(f"Law {name}: {error}") from None
+        return laws[name]
+
+    return {name: make(name, ()) for name in terms}
+
+
+def substitute_laws(expr: sympy.Expr, laws: Mapping[str, Law]) -> sympy.Expr:
+    """`expr` with the transforms, moments, densities and so on of concrete laws written out.
+
+    >>> from symrel.notation.atoms import Keyword
+    >>> z, mu = sympy.symbols("z mu")
+    >>> laws = make_laws({"g": LawTerm(Keyword("erlang"), 2, mu)})
+    >>> substitute_laws(Transform(LawName("g"), z, 0), laws)
+    mu**2/(mu + z)**2
+    """
+    if not expr.has(*_LAW_ATOMS):
+        return expr
+    if isinstance(expr, sympy.Integral):
+        return _integral_under(expr, laws)
+    arguments = [substitute_laws(argument, laws) for argument in expr.args]
+    if isinstance(expr, _LAW_ATOMS) and (law := _law_of(arguments[0], laws)):
+        if isinstance(expr, Transform):
+            return law.transform(arguments[1], int(arguments[2]))
+        if isinstance(expr, Moment):
+            return law.moment(int(arguments[1])) if arguments[1] else sympy.S.One
+        function = {Density: law.density, Survival: law.survival, Hazard: law.hazard}
+        return function[type(expr)](arguments[1])
+    return expr.func(*arguments)
+
+
+def _integral_under(expr: sympy.Integral, laws: Mapping[str, Law]) -> sympy.Expr:
+    """An integral done afresh, because a law may now have a closed form or a point mass."""
+    *inner, (variable, low, high) = expr.limits
+    integrand = sympy.Integral(expr.function, *inner) if inner else expr.function
+    # Clocks at the variable stay as atoms, for `ages` to cut at their bounds.
+    clocks = {
+        atom: sympy.Dummy()
+        for atom in integrand.atoms(Density, Survival)
+        if atom.args[1] == variable and isinstance(atom.args[0], LawName)
+    }
+    integrand = substitute_laws(integrand.xreplace(clocks), laws)
+    integrand = integrand.xreplace({stand_in: atom for atom, stand_in in clocks.items()})
+    low, high = substitute_laws(low, laws), substitute_laws(high, laws)
+
+    def up_to(term: sympy.Expr, end: sympy.Expr) -> sympy.Expr:
+        if end == sympy.oo:
+            return ages.integrate(term, ZERO, end, laws)
+        return ages.integrate_up_to(term, ZERO, sympy.oo, end, laws) if end != 0 else ZERO
+
+    terms = _products(integrand.xreplace({variable: AGE}))
+    if not clocks or not all(term.has(Density, Survival) for term in terms):
+        return sympy.Integral(substitute_laws(integrand, laws), (variable, low, high))
+    if low != 0 and high == sympy.oo:
+        return sympy.Add(*(ages.integrate(term, low, high, laws) for term in terms))
+    return sympy.Add(*(up_to(term, high) - up_to(term, low) for term in terms))
+
+
+def _products(expr: sympy.Expr) -> list[sympy.Expr]:
+    """Terms that add up to `expr`, none of which has a density or a survival inside a sum."""
+    if expr.has(Density, Survival) and expr.is_Add:
+        return [term for part in expr.args for term in _products(part)]
+    if expr.has(Density, Survival) and expr.is_Mul:
+        return [sympy.Mul(*factors) for factors in product(*map(_products, expr.args))]
+    return [expr]
+
+
+def _law_of(term: sympy.Expr, laws: Mapping[str, Law]) -> Law | None:
+    if isinstance(term, LawTerm):
+        if law := concrete_law(term):
+            return law
+        raise InputError("A general law needs a name: declare it under [laws].")
+    return laws.get(term.content) if isinstance(term, LawName) else None

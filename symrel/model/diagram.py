@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from functools import cached_property
+from typing import Literal, NamedTuple, Protocol
 
 import sympy
+
+from symrel.errors import InputError
 
 
 class Transition(NamedTuple):
@@ -24,6 +27,14 @@ class Transition(NamedTuple):
     """Whether every clock starts afresh in `target`."""
     line: int | None = None
 
+    @property
+    def quantity(self) -> Quantity:
+        ends = f"{self.source} -> {self.target}"
+        if self.law is None:
+            return Quantity(self.weight, "rate", f"The rate of {ends}", self.line)
+        what = f"The probability of {ends} when {self.law} ends"
+        return Quantity(self.weight, "probability", what, self.line)
+
 
 @dataclass(frozen=True)
 class Reward:
@@ -31,6 +42,15 @@ class Reward:
 
     states: Mapping[str, sympy.Expr] = field(default_factory=dict)
     arcs: Mapping[tuple[str, str], sympy.Expr] = field(default_factory=dict)
+
+
+class Quantity(NamedTuple):
+    """A rate, probability or reward as it was written, and how a message names it."""
+
+    expr: sympy.Expr
+    kind: Literal["rate", "probability", "gain"]
+    what: str
+    line: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,6 +70,14 @@ class Diagram:
         return self
 
     @property
+    def is_at_hand(self) -> bool:
+        return True
+
+    @cached_property
+    def state_names(self) -> Collection[str]:
+        return dict.fromkeys(self.states).keys()
+
+    @property
     def set_names(self) -> Collection[str]:
         return self.sets.keys()
 
@@ -58,13 +86,21 @@ class Diagram:
         return self.rewards.keys()
 
     @property
-    def expressions(self) -> set[sympy.Expr]:
-        rewards = self.rewards.values()
-        return {
-            *(transition.weight for transition in self.transitions),
-            *self.initial.values(),
-            *(gain for r in rewards for gain in (*r.states.values(), *r.arcs.values())),
-        }
+    def generated_laws(self) -> Mapping[str, sympy.Expr]:
+        return {}
+
+    @cached_property
+    def quantities(self) -> Collection[Quantity]:
+        # A generated diagram repeats a few weights many times; each is checked once.
+        arrows = {(a.weight, a.law, a.line): a for a in reversed(self.transitions)}
+        return [
+            *(arrow.quantity for arrow in reversed(arrows.values())),
+            *(
+                Quantity(p, "probability", f"The initial probability of {state}")
+                for state, p in self.initial.items()
+            ),
+            *reward_quantities(self.rewards),
+        ]
 
 
 class Dynamics(Protocol):
@@ -74,11 +110,48 @@ class Dynamics(Protocol):
     def diagram(self) -> Diagram: ...
 
     @property
+    def is_at_hand(self) -> bool:
+        """Whether the diagram can be had at once."""
+
+    @property
+    def state_names(self) -> Collection[str]: ...
+
+    @property
     def set_names(self) -> Collection[str]: ...
 
     @property
     def reward_names(self) -> Collection[str]: ...
 
     @property
-    def expressions(self) -> set[sympy.Expr]:
-        """Every rate, probability and reward as written."""
+    def quantities(self) -> Collection[Quantity]: ...
+
+    @property
+    def generated_laws(self) -> Mapping[str, sympy.Expr]:
+        """The law of each clock that the model needs beyond those that it declares."""
+
+
+def unset_sizes(names: Iterable[str]) -> InputError:
+    """The refusal to list states whose number is still open."""
+    names = sorted(names)
+    return InputError(
+        f"The states depend on {', '.join(names)}, so set {'it' if len(names) == 1 else 'them'} "
+        f"first, as in --set {names[0]}=2 or at={{'{names[0]}': 2}}."
+    )
+
+
+def reward_quantities(rewards: Mapping[str, Reward]) -> Iterator[Quantity]:
+    """The distinct gains of some rewards."""
+    for name, reward in rewards.items():
+        for gain in dict.fromkeys([*reward.states.values(), *reward.arcs.values()]):
+            yield Quantity(gain, "gain", f"The reward {name}")
+
+
+def merged(arrows: Iterable[Transition]) -> tuple[Transition, ...]:
+    """The arrows, with the weights of those that are otherwise alike added up."""
+    alike: dict[tuple[str, str, str | None, bool], list[Transition]] = {}
+    for arrow in arrows:
+        alike.setdefault((arrow.source, arrow.target, arrow.law, arrow.restart), []).append(arrow)
+    return tuple(
+        first._replace(weight=sympy.Add(first.weight, *(a.weight for a in rest))) if rest else first
+        for first, *rest in alike.values()
+    )

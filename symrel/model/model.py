@@ -2,22 +2,66 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypedDict, Unpack
 
 import sympy
 
+from symrel.algebra.rational import RationalFunction
 from symrel.errors import InputError, suggestion
+from symrel.model import display, settings, validation
 from symrel.model.diagram import Diagram, Dynamics, Reward, Transition
-from symrel.model.laws import Law, make_laws
-from symrel.notation.atoms import Measure
+from symrel.model.laws import Law, make_laws, substitute_laws
+from symrel.notation.atoms import LawName, LawTerm, Measure
 from symrel.notation.names import natural_order, s, t
 from symrel.notation.scope import Scope
 
 Settings: TypeAlias = Mapping[Any, Any]
 """Names (in any spelling, or as symbols) with numbers, text or SymPy expressions."""
+
+_OF_FAILURE = (
+    *("availability", "unavailability", "interval_availability", "reliability"),
+    *("mtsf", "mtsf_variance", "mut", "mdt", "mtbf", "failure_frequency"),
+)
+
+
+class CommonKeys(TypedDict, total=False):
+    """The keys that any model file may have, as keyword arguments."""
+
+    title: str
+    laws: Settings
+    define: Settings
+    values: Settings
+    symbols: Mapping[Any, str]
+    sets: Mapping[str, Any]
+    rewards: Mapping[str, Any]
+    measures: Mapping[str, Any]
+    descriptions: Mapping[str, str]
+    table: Sequence[Mapping[str, Any]]
+    plot: Sequence[Mapping[str, Any]]
+
+
+class ModelKeys(CommonKeys, total=False):
+    """The keys of a model file that lists its states, as keyword arguments."""
+
+    states: Iterable[Any]
+    initial: Any
+    up: Iterable[Any]
+    down: Iterable[Any]
+    clocks: str
+
+
+class SystemKeys(CommonKeys, total=False):
+    """The keys of a model file that has subsystems, as keyword arguments."""
+
+    works: str
+    repairers: Any
+    discipline: str
+    when_down: str
+    common_cause: Any
+    catastrophe: Mapping[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -41,25 +85,93 @@ class Model:
     fixed: Mapping[str, sympy.Expr] = field(default_factory=dict)
     """What `fix` has set: parameters, defined names, laws, sizes, `t` and `s`."""
     sizes: Collection[str] = ()
-    """Names in `fixed` that decide the number of states."""
+    """The names that decide the number of states. They must be in `fixed` before it is known."""
     resize: Callable[[Mapping[str, sympy.Expr]], Dynamics] | None = None
     """The dynamics at other values of the sizes."""
     symbols: Mapping[str, str] = field(default_factory=dict)
     """Typeset names chosen by the user, as checked LaTeX."""
     outputs: tuple[Mapping[str, Any], ...] = ()
     """The tables and plots that a report should hold."""
+    names_failure: bool = True
+    """Whether the model says which states are down. If not, only P, freq and the like apply."""
+    lines: Mapping[str, int | None] = field(default_factory=dict)
+    """Where in the file each name is defined."""
+    remarks: tuple[str, ...] = ()
+    """The warnings that arose while the model was read."""
+
+    @staticmethod
+    def from_transitions(transitions: str | Iterable[Any], **keys: Unpack[ModelKeys]) -> Model:
+        """A model from lines `S0 -> S1 : rate`, triples, or a mapping of pairs to rates.
+
+        The other arguments are the keys of a model file. Rates may be SymPy expressions.
+
+        >>> Model.from_transitions([("S0", "S1", "lambda"), ("S1", "S0", "mu")], down=["S1"])
+        <Model: 2 states, 2 transitions; lambda, mu>
+        """
+        return _declared(transitions=transitions, **keys)
+
+    @staticmethod
+    def from_equations(equations: str | Iterable[str], **keys: Unpack[ModelKeys]) -> Model:
+        """A model from its Chapman-Kolmogorov equations, in plain text or LaTeX."""
+        return _declared(equations=equations, **keys)
+
+    @staticmethod
+    def from_matrix(
+        matrix: Any, *, convention: str | None = None, **keys: Unpack[ModelKeys]
+    ) -> Model:
+        """A model from its generator: text, rows of rates, or a SymPy or NumPy matrix.
+
+        `states` names the rows. `convention` is `rows` where entry (i, j) is the rate from i to
+        j, or `columns`; it is needed only if the sums of rows and columns do not tell.
+        """
+        return _declared(matrix=matrix, convention=convention, **keys)
+
+    @staticmethod
+    def from_subsystems(
+        subsystems: Mapping[str, Mapping[str, Any]], **keys: Unpack[SystemKeys]
+    ) -> Model:
+        """A model from its components. The arguments are the keys of a model file.
+
+        >>> pumps = {"units": 2, "failure": "lambda", "repair": "mu"}
+        >>> Model.from_subsystems({"pump": pumps}).states
+        ('none_failed', 'failed_pump', 'failed_2pump')
+        """
+        return _declared(subsystems=subsystems, **keys)
+
+    @staticmethod
+    def from_successors(
+        start: Hashable,
+        successors: Callable[[Any], Any],
+        *,
+        down: Callable[[Any], bool] | Iterable[str] | None = None,
+        name: Callable[[Any], str] | None = None,
+        **keys: Unpack[CommonKeys],
+    ) -> Model:
+        """A model of the states that can be reached from `start`.
+
+        `successors(state)` gives pairs (next state, rate), or a mapping of them. `down`, each of
+        `sets` and each of `rewards` may be a function of the state, and `name` names it.
+
+        >>> moves = lambda k: {k + 1: "lambda"} if k < 2 else {0: "mu"}
+        >>> Model.from_successors(0, moves, down=lambda k: k == 2).states
+        ('S0', 'S1', 'S2')
+        """
+        return _declared(start=start, successors=successors, down=down, name=name, **keys)
 
     def fix(self, at: Settings, *, also: Iterable[str] = ()) -> Model:
         """This model with parameters, laws, sizes, `t` or `s` set.
 
         A name that neither the model nor `also` lists is refused.
         """
-        from symrel.model.settings import fix
-
-        return fix(self, at, also)
+        return settings.fix(self, at, also)
 
     def resolve(self, expr: sympy.Expr) -> sympy.Expr:
-        """`expr` with definitions and fixed parameters substituted. `t` and `s` stay."""
+        """`expr` with definitions, fixed parameters and known laws written out; t and s stay."""
+        expr = self.written_out(expr)
+        return substitute_laws(expr, self.laws) if expr.has(LawName, LawTerm) else expr
+
+    def written_out(self, expr: sympy.Expr) -> sympy.Expr:
+        """`expr` with definitions and fixed parameters substituted, and laws left as they are."""
         return expr.xreplace(self._substitutions)
 
     @cached_property
@@ -106,8 +218,6 @@ class Model:
         return {state: p for state, p in resolved.items() if p is not None}
 
     def _nonzero(self, expr: sympy.Expr) -> sympy.Expr | None:
-        from symrel.algebra.rational import RationalFunction
-
         resolved = self.resolve(expr)
         return resolved if RationalFunction.of(resolved) else None
 
@@ -115,15 +225,25 @@ class Model:
     def laws(self) -> Mapping[str, Law]:
         """The law of each clock."""
         terms = {name: self.fixed.get(name, term) for name, term in self.law_terms.items()}
-        return make_laws({name: self.resolve(term) for name, term in terms.items()})
+        return make_laws({name: self.written_out(term) for name, term in terms.items()})
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
         """The names left open in rates, laws, rewards and measures, in alphabetical order."""
-        terms = [self.fixed.get(name, term) for name, term in self.law_terms.items()]
-        written = [*self.dynamics.expressions, *terms, *self.measures.values()]
-        symbols = {x for expr in written for x in self.resolve(expr).free_symbols} - {s, t}
-        return tuple(sorted((symbol.name for symbol in symbols), key=natural_order))
+        written = {*self._expressions, *self.measures.values()}
+        expressions = [self.written_out(expr) for expr in written]
+        expressions += [value for law in self.laws.values() for value in law.arguments.values()]
+        symbols = {x for expr in expressions for x in expr.free_symbols if not x.is_Dummy}
+        return tuple(sorted((symbol.name for symbol in symbols - {s, t}), key=natural_order))
+
+    @cached_property
+    def _expressions(self) -> set[sympy.Expr]:
+        return {quantity.expr for quantity in self.dynamics.quantities}
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """What is valid in the model, but may be a slip."""
+        return tuple(validation.warnings(self))
 
     @cached_property
     def has_clocks(self) -> bool:
@@ -133,20 +253,35 @@ class Model:
     @cached_property
     def varies_with_time(self) -> bool:
         """Whether any rate depends on calendar time."""
-        return any(t in self.resolve(expr).free_symbols for expr in self.dynamics.expressions)
+        return any(t in self.resolve(expr).free_symbols for expr in self._expressions)
 
     @cached_property
     def scope(self) -> Scope:
         """The names that a measure or a printed formula may use."""
-        named = {*self.parameters, *self.definitions, *self.fixed, *self.values}
+        named = {*self.parameters, *self.definitions, *self.fixed, *self.values, *self.sizes}
+        named |= {x.name for expr in self.definitions.values() for x in expr.free_symbols}
         return Scope(
             parameters=frozenset(named - {*self.law_terms, "s", "t"}),
             laws=frozenset(self.law_terms),
-            states=_StateNames(self.dynamics),
+            states=self.dynamics.state_names,
             sets=frozenset(self.dynamics.set_names),
             rewards=frozenset(self.dynamics.reward_names),
             measures=frozenset(self.measures),
         )
+
+    def check_measure(self, measure: Measure) -> None:
+        """Refuse a measure of failure if the model does not say what failure is."""
+        named = {*measure.states, *(end for arc in measure.arcs for end in arc)}
+        of_failure = measure.kind in _OF_FAILURE and not measure.states
+        if not self.names_failure and (of_failure or named & {"up", "down"}):
+            sets = validation.listed(
+                [x for x in self.dynamics.set_names if x not in ("up", "down")]
+            )
+            raise InputError(
+                f"{measure.kind} needs to know which states are down, and the model does not say. "
+                'Add down = [...] to a model file, or label "down" to a PRISM file'
+                + (f", or ask for P[...] of a set: {sets}." if sets else ".")
+            )
 
     def members(self, names: Iterable[str]) -> frozenset[str]:
         """The states that some names of states and sets cover."""
@@ -181,22 +316,15 @@ class Model:
             {arc: resolve(gain) for arc, gain in written.arcs.items()},
         )
 
+    def __repr__(self) -> str:
+        return display.summary(self)
 
-@dataclass(frozen=True, eq=False)
-class _StateNames:
-    """The names of the states, generated only if one is asked for."""
+    def _repr_html_(self) -> str:
+        return display.html(self)
 
-    dynamics: Dynamics
 
-    @cached_property
-    def _names(self) -> dict[str, None]:
-        return dict.fromkeys(self.dynamics.diagram.states)
+def _declared(**keys: Any) -> Model:
+    # The constructors are the readers' work, and the readers lie a layer above the model.
+    from symrel.readers.declaration import declare
 
-    def __contains__(self, name: object) -> bool:
-        return name in self._names
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
+    return declare(keys)

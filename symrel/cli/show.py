@@ -1,0 +1,47 @@
+"""`symrel show`: what a model file was understood to say."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from symrel.cli.options import limit_option, model_argument, open_model, output_option, set_option
+from symrel.cli.output import emit, unicode_ok, width
+
+_BY_SUFFIX = {".toml": "toml", ".prism": "prism", ".sm": "prism"}
+
+
+@click.command("show")
+@model_argument
+@set_option
+@click.option(
+    "--format",
+    "format_",
+    type=click.Choice(["text", "toml", "prism"]),
+    help="Write the model out as a plain transitions file (toml) or for PRISM and Storm. "
+    "By default it follows the name of the output file, or is text.",
+)
+@output_option
+@limit_option
+def command(model: str, settings: dict[str, str], format_: str | None, output: Path | None) -> None:
+    """Show a model's states, transitions, equations and generator."""
+    from symrel.export.files import write
+    from symrel.export.model_file import model_file
+    from symrel.export.overview import overview
+    from symrel.export.prism import prism
+
+    opened = open_model(model, settings)
+    format_ = format_ or _BY_SUFFIX.get(output.suffix.lower() if output else "", "text")
+    if format_ == "text":
+        blocks = [
+            [heading if output else click.style(heading, bold=True), *(f"  {x}" for x in lines)]
+            for heading, lines in overview(opened, width=width(), ascii=not unicode_ok())
+        ]
+        text = "\n\n".join(map("\n".join, blocks)) + "\n"
+    else:
+        text = model_file(opened) if format_ == "toml" else prism(opened)
+    if output:
+        write(output, text, inputs=[opened.source])
+    else:
+        emit(text)

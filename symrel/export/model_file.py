@@ -1,0 +1,95 @@
+"""Any model written out as a plain `transitions` file."""
+
+from __future__ import annotations
+
+import json
+import re
+import textwrap
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from functools import cache
+from typing import Any
+
+import sympy
+
+from symrel.model.display import label
+from symrel.model.model import Model
+from symrel.notation.writer import plain
+
+
+def model_file(model: Model) -> str:
+    """The text of a model file that gives the same answers. What was set is kept as defined."""
+    diagram, write = model.diagram, cache(plain)
+    arrows = [
+        f"{a.source} -> {a.target} : {write(label(a))}{' restart' * a.restart}"
+        for a in diagram.transitions
+    ]
+    start = diagram.initial
+    head = {
+        "format": 1,
+        "title": model.title or None,
+        "states": list(model.states),
+        "initial": next(iter(start)) if list(start.values()) == [1] else start,
+        "down": _in_order(model, "down") if model.names_failure else None,
+    }
+    blocks = [_pairs(head) + "\ntransitions = '''\n" + "".join(f"{a}\n" for a in arrows) + "'''"]
+    blocks += [f"[{name}]\n{_pairs(table)}" for name, table in _tables(model).items() if table]
+    blocks += [
+        f"[rewards.{_key(name)}]\n"
+        + _pairs({**reward.states, **{f"{a} -> {b}": x for (a, b), x in reward.arcs.items()}})
+        for name, reward in diagram.rewards.items()
+    ]
+    blocks += [
+        f"[[{output['kind']}]]\n" + _pairs({k: v for k, v in output.items() if k != "kind"})
+        for output in model.outputs
+    ]
+    return "\n\n".join(blocks) + "\n"
+
+
+def _tables(model: Model) -> dict[str, Mapping[str, Any]]:
+    fixed, times = model.fixed, ("s", "t")
+    return {
+        "laws": {name: fixed.get(name, term) for name, term in model.law_terms.items()},
+        "define": {
+            name: value
+            for name, value in {**model.definitions, **fixed}.items()
+            if name not in (*model.law_terms, *times)
+        },
+        "measures": model.measures,
+        "values": {name: value for name, value in model.values.items() if name not in fixed}
+        | {name: fixed[name] for name in times if name in fixed},
+        "symbols": model.symbols,
+        "sets": {name: _in_order(model, name) for name in model.sets if name not in ("up", "down")},
+        "descriptions": model.diagram.descriptions,
+    }
+
+
+def _in_order(model: Model, name: str) -> list[str]:
+    return [state for state in model.states if state in model.sets[name]]
+
+
+def _pairs(table: Mapping[str, Any]) -> str:
+    return "\n".join(f"{_key(k)} = {_value(v)}" for k, v in table.items() if v is not None)
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"\w+", name, re.ASCII) else _value(name)
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, sympy.Expr):
+        return _value(plain(value))
+    if isinstance(value, str) and "\\" in value and not re.search(r"['\n]", value):
+        return f"'{value}'"
+    if isinstance(value, str | int):
+        return json.dumps(value, ensure_ascii=False)
+    if isinstance(value, Mapping):
+        return "{ " + _pairs(value).replace("\n", ", ") + " }"
+    if isinstance(value, Iterable):
+        items = [_value(item) for item in value]
+        line = ", ".join(items)
+        if len(line) <= 80 or any(" " in item for item in items):
+            return f"[{line}]"
+        lines = textwrap.wrap(line, 96, break_long_words=False, break_on_hyphens=False)
+        return "[\n" + "".join(f"    {part}\n" for part in lines) + "]"
+    return str(value) if isinstance(value, Decimal | float) else _value(str(value))

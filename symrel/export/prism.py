@@ -1,0 +1,204 @@
+"""A Markov model as a PRISM program, which Storm reads too."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+
+import sympy
+
+from symrel.errors import UnsupportedError
+from symrel.model.exploration import distinct
+from symrel.model.model import Model
+from symrel.notation.names import natural_order
+from symrel.notation.writer import plain
+
+_RESERVED = frozenset(
+    [
+        "A",
+        "C",
+        "E",
+        "F",
+        "G",
+        "I",
+        "P",
+        "R",
+        "S",
+        "U",
+        "W",
+        "X",
+        "Pmax",
+        "Pmin",
+        "Rmax",
+        "Rmin",
+        "atLeastOneOf",
+        "atMostOneOf",
+        "bool",
+        "ceil",
+        "clock",
+        "const",
+        "csg",
+        "ctmc",
+        "ctmdp",
+        "deadlock",
+        "double",
+        "dtmc",
+        "endinit",
+        "endinvariant",
+        "endmodule",
+        "endobservables",
+        "endplayer",
+        "endrewards",
+        "endsystem",
+        "exactlyOneOf",
+        "false",
+        "filter",
+        "floor",
+        "formula",
+        "func",
+        "global",
+        "init",
+        "int",
+        "invariant",
+        "label",
+        "log",
+        "ma",
+        "max",
+        "mdp",
+        "min",
+        "mod",
+        "module",
+        "nondeterministic",
+        "observable",
+        "observables",
+        "of",
+        "player",
+        "pomdp",
+        "popta",
+        "pow",
+        "prob",
+        "probabilistic",
+        "pta",
+        "rate",
+        "rewards",
+        "round",
+        "smg",
+        "stochastic",
+        "system",
+        "true",
+        "state",
+        "symrel",
+    ]
+)
+
+
+def prism(model: Model) -> str:
+    """The model with its open parameters as undefined constants, and its sets as labels."""
+    if model.has_clocks or model.varies_with_time:
+        raise UnsupportedError("PRISM takes constant rates only: no laws, and nothing in t.")
+    if len(model.initial) != 1:
+        raise UnsupportedError("PRISM takes one initial state, not a distribution.")
+    writer = _Writer(model)
+    body = [*writer.module(), *writer.labels(), *writer.rewards()]
+    title = [f"// {_comment(model.title)}"] * bool(model.title)
+    return "\n".join([*title, "ctmc", "", *writer.constants(), *body]) + "\n"
+
+
+def _comment(text: str) -> str:
+    return " ".join(text.encode("ascii", "replace").decode().split())
+
+
+def _identifiers(names: Iterable[str]) -> dict[str, str]:
+    """A trailing underscore frees a reserved word, and symrel drops it when it reads the name."""
+    names = list(names)
+    safe = [re.sub(r"^(?=\d)|\W", "_", name, flags=re.ASCII) for name in names]
+    safe = [name + "_" * (name in _RESERVED) for name in safe]
+    return dict(zip(names, distinct(safe), strict=True))
+
+
+class _Writer:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.index = {state: i for i, state in enumerate(model.states)}
+        self.names = _identifiers(model.parameters)
+        self.used: set[str] = set()
+        arrows = {(arrow.source, arrow.target) for arrow in model.transitions}
+        rewarded = {arc for reward in model.diagram.rewards.values() for arc in reward.arcs}
+        self.actions = {(a, b): f"go_{self.index[a]}_{self.index[b]}" for a, b in rewarded & arrows}
+
+    def constants(self) -> Iterator[str]:
+        for name in sorted(self.used, key=natural_order):
+            value = self.model.values.get(name)
+            default = "" if value is None else f" // default: {plain(value)}"
+            yield f"const double {self.names[name]};{default}"
+        if self.used:
+            yield ""
+
+    def module(self) -> Iterator[str]:
+        model, index = self.model, self.index
+        yield "module symrel"
+        yield f"  state : [0..{max(len(index) - 1, 1)}] init {index[next(iter(model.initial))]};"
+        for arrow in model.transitions:
+            action = self.actions.get((arrow.source, arrow.target), "")
+            yield (
+                f"  [{action}] state={index[arrow.source]} -> {self._expression(arrow.weight)} : "
+                f"(state'={index[arrow.target]}); // {_comment(f'{arrow.source} to {arrow.target}')}"
+            )
+        yield "endmodule"
+
+    def labels(self) -> Iterator[str]:
+        yield ""
+        sets: Mapping[str, frozenset[str]] = self.model.sets
+        names = [x for x in sets if self.model.names_failure or x not in ("up", "down")]
+        for name, label in _identifiers(names).items():
+            yield f'label "{label}" = {self._among(sets[name])};'
+
+    def _among(self, states: Iterable[str]) -> str:
+        runs: list[list[int]] = []
+        for i in sorted(self.index[state] for state in states):
+            if runs and runs[-1][1] == i - 1:
+                runs[-1][1] = i
+            else:
+                runs.append([i, i])
+        tests = [f"state={a}" if a == b else f"(state>={a} & state<={b})" for a, b in runs]
+        # Storm recurses on an expression, so a long chain of `|` is bracketed as a tree.
+        while len(tests) > 16:
+            tests = [f"({' | '.join(tests[i : i + 16])})" for i in range(0, len(tests), 16)]
+        return " | ".join(tests) or "false"
+
+    def rewards(self) -> Iterator[str]:
+        rewards = self.model.diagram.rewards
+        for name, label in _identifiers(rewards).items():
+            items = [(f"state={self.index[x]}", gain) for x, gain in rewards[name].states.items()]
+            items += [
+                (f"[{self.actions[arc]}] true", gain)
+                for arc, gain in rewards[name].arcs.items()
+                if arc in self.actions
+            ]
+            yield f'\nrewards "{label}"'
+            for guard, gain in items or [("true", sympy.S.Zero)]:
+                yield f"  {guard} : {self._expression(self.model.resolve(gain))};"
+            yield "endrewards"
+
+    def _expression(self, expr: sympy.Expr) -> str:
+        if expr.is_Symbol:
+            self.used.add(expr.name)
+            return self.names[expr.name]
+        if expr.is_Integer:
+            return f"{expr}.0" if abs(expr) >= 2**15 else str(expr)  # PRISM's integers overflow
+        if expr.is_Add:
+            return " + ".join(map(self._expression, expr.args)).replace("+ -", "- ")
+        if expr.could_extract_minus_sign():
+            return f"-{self._operand(-expr) if (-expr).is_Add else self._expression(-expr)}"
+        numerator, denominator = sympy.fraction(expr)
+        if denominator != 1 and not expr.has(sympy.exp):
+            return f"{self._operand(numerator)}/{self._operand(denominator)}"
+        if expr.is_Mul:
+            return "*".join(map(self._operand, expr.args))
+        if isinstance(expr, sympy.Pow | sympy.Min | sympy.Max):
+            return f"{type(expr).__name__.lower()}({', '.join(map(self._expression, expr.args))})"
+        raise UnsupportedError(f"PRISM has no exact way to write {plain(expr)}.")
+
+    def _operand(self, expr: sympy.Expr) -> str:
+        written = self._expression(expr)
+        return written if re.fullmatch(r"[\w.]+", written) else f"({written})"

@@ -1,0 +1,170 @@
+"""Values given to a model's names: on the command line, in a file, or from Python."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from decimal import Decimal
+from typing import TYPE_CHECKING
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+from symrel import limits
+from symrel.errors import Fault, InputError, ModelError, suggestion
+from symrel.model import validation
+from symrel.notation.atoms import LawName, LawTerm
+from symrel.notation.names import fold
+from symrel.notation.reader import read, read_name
+from symrel.notation.scope import Scope
+
+if TYPE_CHECKING:
+    from symrel.model.model import Model, Settings
+
+
+def exact(value: object) -> sympy.Expr:
+    """A number as the fraction that its digits spell.
+
+    >>> exact(0.2), exact("1e-3"), exact("1/3")
+    (1/5, 1/1000, 1/3)
+    """
+    expr = expression(value, Scope(with_measures=False))
+    if not expr.is_number:
+        raise InputError(f"'{value}' is not a number.")
+    return expr
+
+
+def expression(value: object, scope: Scope) -> sympy.Expr:
+    """Text, a number or a SymPy expression, made exact and put in symrel's own symbols."""
+    if isinstance(value, str):
+        return read(value, scope)
+    if isinstance(value, sympy.Expr):
+        return _adopted(value, scope)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        raise InputError(f"A number or a formula was expected, not {value!r:.60}.")
+    if isinstance(value, numbers.Rational):
+        return sympy.Rational(int(value.numerator), int(value.denominator))
+    decimal = Decimal(str(value))
+    if not decimal.is_finite():
+        raise InputError(f"{value} is not a finite number.")
+    limits.require("digits", abs(decimal.adjusted()), f"The number {decimal:.6g}")
+    return sympy.Rational(*decimal.as_integer_ratio())
+
+
+def _adopted(expr: sympy.Expr, scope: Scope) -> sympy.Expr:
+    own = {x: expression(Decimal(str(x)), scope) for x in expr.atoms(sympy.Float)}
+    for symbol in expr.free_symbols:
+        name = name_of(symbol)
+        own[symbol] = LawName(name) if name in scope.laws else sympy.Symbol(name)
+    for call in expr.atoms(AppliedUndef):
+        name = read_name(call.name)
+        if name not in scope.laws:
+            raise InputError(f"'{call}' is neither a known function nor one of the model's laws.")
+        own[call] = LawName(name)
+    return expr.xreplace(own)
+
+
+def name_of(key: object) -> str:
+    """The canonical name of a symbol, or of a name in any spelling."""
+    if isinstance(key, sympy.Symbol):
+        return read_name(key.name)
+    if not isinstance(key, str):
+        raise InputError(f"A name was expected, not {key!r:.60}.")
+    return read_name(key)
+
+
+def known_name(name: str, known: Collection[str]) -> str | None:
+    """The spelling that a model uses for `name`, if it has such a name."""
+    if name in known:
+        return name
+    return next((other for other in known if fold(other) == fold(name)), None)
+
+
+def check_value(name: str, value: sympy.Expr, model: Model) -> None:
+    """Refuse a value that is not of the kind that `name` stands for."""
+    is_law = isinstance(value, LawTerm | LawName)
+    if name in model.law_terms:
+        if not is_law:
+            raise InputError(f"{name} is a law, so it takes a value such as exponential(mu).")
+    elif is_law:
+        raise InputError(
+            f"{name} is not a law. To give an activity a law, declare it under [laws]; "
+            "for a rate that varies with calendar time, write hazard(...) around the law."
+        )
+    elif not validation.is_finite_real(value):
+        advice = " For the long run, ask for the measure without (t)." * (name == "t")
+        raise InputError(f"{name} must be a finite real number.{advice}")
+    elif name not in model.definitions and validation.is_negative(value):
+        raise InputError(f"{name} cannot be negative.")
+
+
+def fix(model: Model, at: Settings, also: Iterable[str] = ()) -> Model:
+    """`model` with the names in `at` set, checked as a model is when it is declared."""
+    if not isinstance(at, Mapping):
+        raise InputError(f"Values go in a mapping such as {{'mu': 0.1}}, not {at!r:.60}.")
+    if not at:
+        return model
+    given = _read_settings(model, at, also)
+    changed = replace(model, fixed={**model.fixed, **given})
+    try:
+        if circular := validation.circular_names(changed):
+            raise ModelError(circular)
+        if _sizes(changed) != _sizes(model):
+            changed = resized(changed)
+        if faults := validation.faults(changed):
+            raise ModelError(faults)
+    except ModelError as error:
+        names = validation.listed(list(given))
+        raise ModelError(error.faults, f"{model.source or 'the model'} with {names} set") from None
+    return changed
+
+
+def _sizes(model: Model) -> dict[str, sympy.Expr]:
+    return {name: model.written_out(sympy.Symbol(name)) for name in model.sizes}
+
+
+def resized(model: Model) -> Model:
+    """`model` with the dynamics that its sizes now call for."""
+    if model.resize is None:
+        return model
+    dynamics = model.resize(_sizes(model))
+    outdated = model.dynamics.generated_laws
+    declared = {name: law for name, law in model.law_terms.items() if name not in outdated}
+    return replace(model, dynamics=dynamics, law_terms={**declared, **dynamics.generated_laws})
+
+
+def _read_settings(model: Model, at: Settings, also: Iterable[str]) -> dict[str, sympy.Expr]:
+    scope = replace(model.scope, with_measures=False)
+    given: dict[str, sympy.Expr] = {}
+    faults = []
+    for key, value in at.items():
+        try:
+            name = name_of(key)
+            if name in given:
+                raise InputError("It is given twice.")
+            given[name] = expression(value, scope)
+        except InputError as error:
+            faults.append(Fault(f"Cannot set {key}: {error}"))
+
+    # One value may bring in a parameter that another sets: g=erlang(2, mu), mu=3.
+    brought = {x.name for name, v in given.items() for x in v.free_symbols if x.name != name}
+    known = sorted({*scope.parameters, *scope.laws, *(brought - {"s", "t"}), *also})
+    settings = {}
+    for name, value in given.items():
+        own = known_name(name, [*known, "s", "t"])
+        # A PRISM constant named t or s is t_ or s_ here. While it is open, it is the one meant.
+        if own in {"s", "t"} - {*known} and f"{own}_" in {*known} - {*model.fixed, *given}:
+            own += "_"
+        if own is None:
+            hint = suggestion(name, known) or f" It has: {', '.join(known) or 'none'}."
+            faults.append(Fault(f"Cannot set {name}: the model has no such name.{hint}"))
+            continue
+        try:
+            check_value(own, value, model)
+        except InputError as error:
+            faults.append(Fault(str(error)))
+        settings[own] = value
+    if faults:
+        raise ModelError(faults)
+    return settings

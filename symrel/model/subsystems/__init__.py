@@ -1,0 +1,1 @@
+"""Systems described by their components, from which the diagram is generated."""

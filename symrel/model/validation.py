@@ -1,0 +1,162 @@
+"""What makes a model invalid, and what deserves a warning."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from graphlib import CycleError, TopologicalSorter
+from typing import TYPE_CHECKING
+
+import sympy
+
+from symrel.algebra.rational import RationalFunction
+from symrel.errors import Fault, InputError
+from symrel.model.clocks import clock_faults
+from symrel.model.diagram import Diagram, Quantity
+from symrel.notation.atoms import MeasureAtom
+from symrel.notation.names import s, t
+from symrel.notation.writer import plain
+
+if TYPE_CHECKING:
+    from symrel.model.model import Model
+
+
+@lru_cache(maxsize=4096)
+def is_negative(expr: sympy.Expr) -> bool:
+    """Whether `expr` is certainly below zero wherever its parameters are positive."""
+    if expr.is_Rational or expr.is_Symbol:
+        return bool(expr.is_negative)
+    quotient = RationalFunction.of(expr)
+    if all(generator.is_Symbol for generator in quotient.generators):
+        signs = [{c > 0 for c in p.coeffs()} for p in (quotient.numerator, quotient.denominator)]
+        if all(len(sign) == 1 for sign in signs):
+            return signs[0] != signs[1]
+    positive = {symbol: sympy.Dummy(positive=True) for symbol in expr.free_symbols}
+    return bool(expr.xreplace(positive).is_negative)
+
+
+@lru_cache(maxsize=4096)
+def is_finite_real(expr: sympy.Expr) -> bool:
+    """Whether `expr` is free of divisions by zero, infinities and roots of negative numbers."""
+    try:
+        generators = RationalFunction.of(expr).generators
+    except ZeroDivisionError:
+        return False
+    return not expr.has(sympy.zoo, sympy.nan, sympy.I) and not any(
+        generator.is_number and generator.is_real is False for generator in generators
+    )
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """Names joined for a message, cut short if there are many."""
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def find_cycle(uses: Mapping[str, set[str]]) -> list[str]:
+    """Names that lead back to the first of them, which is repeated last; or none."""
+    try:
+        TopologicalSorter(uses).prepare()
+    except CycleError as error:
+        return list(reversed(error.args[1]))
+    return []
+
+
+def circular_names(model: Model) -> list[Fault]:
+    """The fault of definitions, settings or measures that rest on themselves."""
+    written = {**model.definitions, **model.measures, **model.fixed}
+    uses = {
+        name: {symbol.name for symbol in value.free_symbols - {s, t}}
+        | {atom.content.name for atom in value.atoms(MeasureAtom) if atom.content.kind == "named"}
+        for name, value in written.items()
+    }
+    if cycle := find_cycle(uses):
+        message = f"{cycle[0]} is defined in terms of itself: {' -> '.join(cycle)}."
+        return [Fault(message, model.lines.get(cycle[0]))]
+    return []
+
+
+def faults(model: Model) -> list[Fault]:
+    """Every rate, probability and law that no values of the open parameters could make valid."""
+    found = quantity_faults(model)
+    # Generated dynamics are consistent by construction, and are not expanded to be checked.
+    return found if found or not isinstance(model.dynamics, Diagram) else _sum_faults(model)
+
+
+def quantity_faults(model: Model) -> list[Fault]:
+    """The faults that each law, rate and probability has by itself."""
+    try:
+        model.laws  # noqa: B018  (making the laws checks their arguments)
+    except InputError as error:
+        return list(getattr(error, "faults", [Fault(str(error))]))
+    return [
+        Fault(f"{quantity.what} {complaint}", quantity.line)
+        for quantity in model.dynamics.quantities
+        if (complaint := _complaint(quantity, model))
+    ]
+
+
+def _complaint(quantity: Quantity, model: Model) -> str:
+    value = model.resolve(quantity.expr)
+    if not is_finite_real(value):
+        return f"is undefined or infinite: {plain(quantity.expr)}."
+    if s in value.free_symbols:
+        return "holds s, which is reserved for the Laplace variable. Rename that parameter."
+    if quantity.kind != "rate" and t in value.free_symbols:
+        return "holds t, but only a rate may vary with time."
+    if quantity.kind != "gain" and is_negative(value):
+        verdict = "is negative"
+    elif quantity.kind == "probability" and is_negative(1 - value):
+        verdict = "is more than 1"
+    else:
+        return ""
+    shown = dict.fromkeys([plain(quantity.expr), plain(value)])
+    return f"{verdict}: {' = '.join(shown)}."
+
+
+def _sum_faults(model: Model) -> list[Fault]:
+    """Probabilities of a diagram that should add up to 1, and do not."""
+    found = clock_faults(model) if model.law_terms else []
+    total = sympy.Add(*model.initial.values())
+    if RationalFunction.of(total) != 1:
+        advice = ' Declare how they are related, as in [define] q = "1 - p".'
+        message = f"The initial probabilities add up to {plain(total)}, not 1."
+        found.append(Fault(message + advice * bool(total.free_symbols), model.lines.get("initial")))
+    return found
+
+
+def faults_at_default_point(model: Model) -> list[Fault]:
+    """The faults that the model has once its default values are set."""
+    if model.values.keys() <= model.fixed.keys():
+        return []
+    at_point = replace(model, fixed={**model.values, **model.fixed})
+    found = circular_names(at_point) or faults(at_point)
+    return [Fault(f"With the default values: {fault.message}", fault.line) for fault in found]
+
+
+def warnings(model: Model) -> Iterator[str]:
+    """What is valid, but more often a slip than meant."""
+    yield from model.remarks
+    if model.fixed:
+        yield from map(str, faults_at_default_point(model))
+    if isinstance(model.dynamics, Diagram):
+        yield from _diagram_warnings(model)
+
+
+def _diagram_warnings(model: Model) -> Iterator[str]:
+    targets = defaultdict(set)
+    for arrow in model.diagram.transitions:
+        targets[arrow.source].add(arrow.target)
+    reached, pending = set(model.diagram.initial), list(model.diagram.initial)
+    while pending:
+        new = targets[pending.pop()] - reached
+        reached |= new
+        pending += new
+    if unreachable := [state for state in model.states if state not in reached]:
+        start = listed(list(model.diagram.initial))
+        yield f"{listed(unreachable)} cannot be reached from {start}, where the system starts."
+    lasting = [state for state in model.states if state in reached and not targets[state]]
+    if model.sets["down"] and (lasting := [x for x in lasting if x in model.sets["up"]]):
+        yield f"Nothing leaves {listed(lasting)}, where the system is up, so it may never fail."

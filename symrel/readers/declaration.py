@@ -1,0 +1,259 @@
+"""From the keys of a model file, or the same keys given in Python, to a checked model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import sympy
+
+from symrel.errors import InputError, ModelError, suggestion
+from symrel.model import validation
+from symrel.model.diagram import Diagram
+from symrel.model.laws import make_laws
+from symrel.model.model import CommonKeys, Model, ModelKeys, SystemKeys
+from symrel.model.settings import check_value, known_name, resized
+from symrel.model.subsystems.system import System
+from symrel.notation.atoms import LawName, LawTerm, MeasureAtom
+from symrel.notation.names import s, t
+from symrel.notation.reader import read
+from symrel.notation.scope import Scope
+from symrel.notation.writer import checked_symbol
+from symrel.readers.diagram import read_diagram
+from symrel.readers.labels import read_labels
+from symrel.readers.outputs import read_outputs
+from symrel.readers.prism import Program
+from symrel.readers.reading import Reading
+from symrel.readers.subsystems import busy_measures, read_subsystems
+from symrel.readers.successors import explored_keys
+from symrel.readers.toml import Document
+
+_COMMON = ("format", *CommonKeys.__annotations__)
+_LISTED = tuple(ModelKeys.__annotations__)
+_KEYS_BY_DYNAMICS = {
+    "transitions": _LISTED,
+    "equations": _LISTED,
+    "matrix": (*_LISTED, "convention"),
+    "subsystems": tuple(SystemKeys.__annotations__),
+    "prism": ("up", "down"),
+}
+_NAMING_TABLES = ("laws", "define", "measures")
+_NO_STATES = Diagram(states=(), transitions=(), initial={}, sets={})
+
+
+def declare(keys: Mapping[str, Any]) -> Model:
+    """The model of some Python arguments."""
+    keys = explored_keys(keys) if "successors" in keys else keys
+    given = {key: list(x) if isinstance(x, Iterator) else x for key, x in keys.items()}
+    return read_model(Document({key: x for key, x in given.items() if x is not None}))
+
+
+def read_model(document: Document, folder: Path = Path()) -> Model:
+    """The model that a document declares. A `ModelError` holds every fault found.
+
+    A file that it names is looked for in `folder`.
+    """
+    reading = Reading(document)
+    kind = _kind_of_dynamics(reading)
+    laws = frozenset(reading.names("laws"))
+    named = frozenset([*reading.names("define"), *reading.names("values")]) - {*laws, "s", "t"}
+    scope = Scope(parameters=named, laws=laws, with_measures=False)
+    model = Model(
+        dynamics=_NO_STATES,
+        title=" ".join(reading.text("title").split()),
+        source=document.source,
+        law_terms=_law_terms(reading, scope),
+        definitions=_definitions(reading, scope),
+        lines=_lines(reading),
+    )
+    # A name at fault is left open, so that what rests on it can still be checked.
+    if circular := validation.circular_names(model):
+        reading.faults += circular
+        model = replace(model, definitions={})
+    open_laws = dict.fromkeys(sorted(laws - model.law_terms.keys()), read("general"))
+    model = replace(model, law_terms={**model.law_terms, **open_laws})
+
+    model = _with_dynamics(reading, kind, scope, model, folder)
+    # Probabilities cannot be expected to add up while a line that holds one is unread.
+    check = validation.quantity_faults if reading.faults else validation.faults
+    reading.faults += check(model)
+    model = replace(model, measures=_measures(reading, model))
+    reading.faults += validation.circular_names(model)
+    model = _with_values(reading, model, scope)
+    model = replace(model, symbols=_symbols(reading, model), outputs=read_outputs(reading, model))
+    reading.finish()
+    reading.faults += validation.faults_at_default_point(model)
+    reading.finish()
+    return replace(model, remarks=tuple(reading.remarks))
+
+
+def _with_dynamics(reading: Reading, kind: str, scope: Scope, model: Model, folder: Path) -> Model:
+    labels = read_labels(reading, scope)
+    if kind == "subsystems":
+        system = read_subsystems(reading, scope, labels)
+        written = system.design.sizes
+        sizes = written.union(*(model.written_out(size).free_symbols for size in written))
+        model = replace(model, sizes=sorted(size.name for size in sizes), resize=system.resized)
+        return _sized(reading, model)
+    if kind == "prism":
+        program = Program(folder / reading.text("prism"), labels)
+        model = replace(model, sizes=program.sizes, resize=program.resized)
+        return _sized(reading, replace(model, names_failure=program.names_failure))
+    diagram, faults = labels.applied(read_diagram(reading, kind, scope, model.definitions))
+    reading.faults += faults
+    return replace(model, dynamics=diagram, names_failure=bool(labels.sets.keys() & {"up", "down"}))
+
+
+def _sized(reading: Reading, model: Model) -> Model:
+    try:
+        return resized(model)
+    except ModelError as error:
+        reading.faults += error.faults
+        raise reading.error() from None
+
+
+def _with_values(reading: Reading, model: Model, scope: Scope) -> Model:
+    """A default size is set at once, for without it there are no states."""
+    values = _values(reading, model, scope)
+    sizes = {name: values.pop(name) for name in model.sizes if name in values}
+    model = replace(model, values=values, fixed=sizes)
+    return _sized(reading, model) if sizes else model
+
+
+def _kind_of_dynamics(reading: Reading) -> str:
+    """The one key that gives the dynamics. Without it, no other key can be judged."""
+    data = reading.document.data
+    if data.get("format", 1) != 1:
+        reading.fault(f"This symrel reads format = 1, not format = {data['format']}.", "format")
+        reading.finish()
+    if "claim" in data:
+        reading.fault("This is an audit, not a model. Check it with: symrel verify FILE", "claim")
+        reading.finish()
+    every_key = [*_COMMON, *_KEYS_BY_DYNAMICS, *(k for x in _KEYS_BY_DYNAMICS.values() for k in x)]
+    reading.allow(dict.fromkeys(every_key))
+    kinds = [key for key in _KEYS_BY_DYNAMICS if key in data]
+    if _note_keys_under_headings(reading, {*every_key} - data.keys()):
+        reading.finish()
+    if len(kinds) > 1:
+        reading.fault(f"Give only one of {' and '.join(kinds)}.", kinds[1])
+    elif not kinds and not reading.faults:
+        reading.fault(f"A model needs one of these keys: {', '.join(_KEYS_BY_DYNAMICS)}.")
+    if len(kinds) != 1:
+        reading.finish()
+    for key in data.keys() & {*every_key} - {*_COMMON, kinds[0], *_KEYS_BY_DYNAMICS[kinds[0]]}:
+        reading.fault(f"'{key}' does not apply to a model given by {kinds[0]}.", key)
+    return kinds[0]
+
+
+def _note_keys_under_headings(reading: Reading, missing: set[str]) -> bool:
+    """In TOML a key belongs to the heading above it, which surprises those who add one last."""
+    misplaced = [
+        (table, key)
+        for table in (*_NAMING_TABLES, "values", "sets", "symbols", "descriptions")
+        for key, value in reading.table(table).items()
+        if key in missing & {*_KEYS_BY_DYNAMICS, "title", "initial", "clocks", "convention"}
+        or (key in missing & {"up", "down", "states"} and table != "sets" and type(value) is list)
+        if not (table == "sets" and key == "initial" and type(value) is list)
+    ]
+    for table, key in misplaced:
+        reading.fault(f"'{key}' lies under [{table}]. Move it above the first heading.", table, key)
+    return bool(misplaced)
+
+
+def _lines(reading: Reading) -> dict[str, int | None]:
+    """Where each name is declared, which must be in one place only."""
+    lines = {"initial": reading.line("initial")}
+    tables: dict[str, str] = {}
+    for table in _NAMING_TABLES:
+        for name, key in reading.names(table).items():
+            if name in ("s", "t"):
+                reading.fault(f"The name {name} is reserved. Choose another.", table, key)
+            elif name in tables:
+                reading.fault(f"{name} is already declared under [{tables[name]}].", table, key)
+            tables[name], lines[name] = table, reading.line(table, key)
+    return lines
+
+
+def _law_terms(reading: Reading, scope: Scope) -> dict[str, sympy.Expr]:
+    terms = {}
+    for name, key in reading.names("laws").items():
+        if (term := reading.expression(scope, "laws", key)) is None:
+            continue
+        with reading.at("laws", key):
+            if not isinstance(term, LawTerm | LawName):
+                raise InputError(
+                    f"{name} must be a law, such as general, exponential(mu) or erlang(2, mu)."
+                )
+            if not term.has(LawName):
+                make_laws({name: term})
+            terms[name] = term
+    return terms
+
+
+def _definitions(reading: Reading, scope: Scope) -> dict[str, sympy.Expr]:
+    definitions = reading.expressions(scope, "define")
+    for name, key in reading.names("define").items():
+        factors = sympy.Mul.make_args(definitions.get(name, sympy.S.One))
+        if any(isinstance(factor, LawTerm | LawName) for factor in factors):
+            reading.fault(f"{name} is a law, so it belongs under [laws].", "define", key)
+            del definitions[name]
+    return {name: value for name, value in definitions.items() if name not in ("s", "t")}
+
+
+def _measures(reading: Reading, model: Model) -> dict[str, sympy.Expr]:
+    keys = reading.names("measures")
+    for name, key in keys.items():
+        if name in model.parameters:
+            reading.fault(f"{name} names both a measure and a parameter.", "measures", key)
+        elif _is_built_in(name):
+            reading.fault(f"{name} is a built-in measure. Choose another name.", "measures", key)
+    made = busy_measures(model.dynamics) if isinstance(model.dynamics, System) else {}
+    made = {
+        name: made[name] for name in made if name not in {*model.scope.parameters, *model.law_terms}
+    }
+    scope = replace(model.scope, measures=frozenset([*made, *keys]))
+    return made | reading.expressions(scope, "measures")
+
+
+def _is_built_in(name: str) -> bool:
+    try:
+        return isinstance(read(name), MeasureAtom)
+    except InputError:
+        return False
+
+
+def _values(reading: Reading, model: Model, scope: Scope) -> dict[str, sympy.Expr]:
+    """The default point. One value may be given in terms of another."""
+    keys, written = reading.names("values"), reading.expressions(scope, "values")
+    brought = {symbol.name for value in written.values() for symbol in value.free_symbols}
+    known = {*model.scope.parameters, *model.law_terms, *brought, s.name, t.name}
+    values = {}
+    for name, value in written.items():
+        with reading.at("values", keys[name]):
+            own = known_name(name, known)
+            if own in model.definitions:
+                raise InputError(f"{name} is defined under [define], so it takes no value.")
+            if own is None:
+                if hint := suggestion(name, known - written.keys() - {s.name, t.name}):
+                    raise InputError(f"[values] gives {name}, which the model does not use.{hint}")
+                reading.remarks.append(f"[values] gives {name}, which the model does not use.")
+            check_value(own or name, value, model)
+            values[own or name] = value
+    if circular := validation.circular_names(replace(model, fixed=values)):
+        reading.fault(circular[0].message, "values")
+        return {}
+    return values
+
+
+def _symbols(reading: Reading, model: Model) -> dict[str, str]:
+    known = {*model.scope.parameters, *model.law_terms, *model.measures, *reading.names("values")}
+    symbols = {}
+    for name, key in reading.names("symbols").items():
+        with reading.at("symbols", key, about=f"symbols.{key}"):
+            own = known_name(name, known)
+            if own is None and not _is_built_in(name) and name not in model.scope.states:
+                raise InputError(f"The model has no such name.{suggestion(name, known)}")
+            symbols[own or name] = checked_symbol(reading.text("symbols", key))
+    return symbols

@@ -1,0 +1,75 @@
+"""Text files, in whichever encoding an editor saved them."""
+
+from __future__ import annotations
+
+import codecs
+import os
+from pathlib import Path
+
+from symrel import limits
+from symrel.errors import InputError
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_DOCUMENTS = {
+    b"PK\x03\x04": "a Word, Excel or zip file",
+    b"\xd0\xcf\x11\xe0": "a Word or Excel file",
+    b"%PDF-": "a PDF",
+    b"{\\rtf": "a rich text file",
+    b"\x1f\x8b": "a compressed file",
+}
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """A UTF-8, UTF-16, UTF-32 or Windows-1252 file's text, with every line ended by `\\n`."""
+    if Path(path).is_dir():
+        raise InputError(f"{path} is a folder, not a file.")
+    content = bytearray()
+    try:
+        with Path(path).open("rb") as file:
+            while block := file.read(1 << 20):
+                content += block
+                limits.require("file_bytes", len(content), f"The size of {path}")
+    except FileNotFoundError:
+        raise InputError(f"There is no file {path}.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    return with_plain_lines(_decode(bytes(content), str(path)))
+
+
+def with_plain_lines(text: str) -> str:
+    """`text` with `\\n` for each kind of line ending, and no mark at its start or end."""
+    for ending in ("\r\r\n", "\r\n", "\r", "\u2028", "\u2029"):
+        text = text.replace(ending, "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _decode(content: bytes, name: str) -> str:
+    for start, kind in _DOCUMENTS.items():
+        if content.startswith(start):
+            raise InputError(f"{name} is {kind}. Save it as plain text.")
+    for encoding in _likely_encodings(content):
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text
+    raise InputError(f"{name} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+
+
+def _likely_encodings(content: bytes) -> tuple[str, ...]:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return (encoding,)
+    # Without a mark, UTF-16 shows in the zero half of each ASCII character.
+    even, odd = content[0::2].count(0), content[1::2].count(0)
+    if max(even, odd) > len(content) / 4:
+        return ("utf-16-le" if odd > even else "utf-16-be",)
+    return "utf-8", "cp1252"

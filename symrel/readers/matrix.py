@@ -1,0 +1,112 @@
+"""A generator matrix, in either convention."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import sympy
+
+from symrel.errors import InputError
+from symrel.model.diagram import Transition
+from symrel.model.settings import expression
+from symrel.notation.atoms import LawName
+from symrel.notation.convert import to_sympy
+from symrel.notation.reader import parse_matrix
+from symrel.notation.scope import Scope
+from symrel.notation.writer import plain
+from symrel.readers.equations import LinearSystem, flows
+from symrel.readers.leaks import Leak
+from symrel.readers.reading import Reading
+
+_MEANING = (
+    'Write convention = "rows" if entry (i, j) is the rate from state i to state j, '
+    'or convention = "columns" if it is the rate from j to i.'
+)
+
+
+def read_matrix(text: str, scope: Scope) -> list[list[sympy.Expr]]:
+    """The entries of a plain or LaTeX matrix."""
+    return [[to_sympy(entry) for entry in row] for row in parse_matrix(text, scope)]
+
+
+def matrix_system(
+    rows: Sequence[Sequence[sympy.Expr]], states: Sequence[str], convention: str
+) -> LinearSystem:
+    """P' = G P for a square matrix whose `rows` or `columns` hold the rates out of a state."""
+    return LinearSystem(
+        tuple(states),
+        {
+            (j, i) if convention == "rows" else (i, j): entry
+            for i, row in zip(states, rows, strict=True)
+            for j, entry in zip(states, row, strict=True)
+            if entry != 0
+        },
+    )
+
+
+def declared_matrix(
+    reading: Reading, scope: Scope, states: Sequence[str], definitions: Mapping[str, sympy.Expr]
+) -> list[Transition]:
+    """The arrows of the generator under `matrix`."""
+    stated = reading.choice(["rows", "columns"], "convention")
+    with reading.at("matrix"):
+        rows = _square(reading.get("matrix"), scope, len(states))
+        conventions = [stated] if stated else ["rows", "columns"]
+        systems = {c: matrix_system(rows, states, c) for c in conventions}
+        resolved = {c: system.resolved(definitions) for c, system in systems.items()}
+        # A matrix of rates alone, with nothing on its diagonal, has no sums to check.
+        has_diagonal = any(row[i] != 0 for i, row in enumerate(rows))
+        leaks = {c: system.leaks if has_diagonal else () for c, system in resolved.items()}
+        convention = min(conventions, key=lambda c: len(leaks[c]))
+        fitting = [resolved[c].coefficients for c in conventions if not leaks[c]]
+        if len(fitting) == 2 and fitting[0] != fitting[1]:
+            raise InputError(f"This matrix fits both conventions, and they differ. {_MEANING}")
+        for leak in leaks[convention]:
+            reading.fault(_in_entries(leak, states, convention), "matrix")
+        line = reading.line("matrix")
+        return [Transition(*flow, line=line) for flow in flows(systems[convention])]
+    return []
+
+
+def _square(written: object, scope: Scope, size: int) -> list[list[sympy.Expr]]:
+    if hasattr(written, "tolist"):
+        written = written.tolist()
+    if isinstance(written, list | tuple) and all(isinstance(row, str) for row in written):
+        written = "\n".join(written)
+    if isinstance(written, str):
+        rows = read_matrix(written, scope)
+    elif isinstance(written, list | tuple) and all(isinstance(r, list | tuple) for r in written):
+        rows = [[expression(entry, scope) for entry in row] for row in written]
+    else:
+        raise InputError("matrix must be text, or a list of rows.")
+    if not size:
+        raise InputError('A matrix needs the names of its states, as in states = ["S0", "S1"].')
+    if len(rows) != size:
+        raise InputError(f"The matrix has {len(rows)} rows, but states names {size}.")
+    for number, row in enumerate(rows, 1):
+        if len(row) != size:
+            raise InputError(f"Row {number} of the matrix has {len(row)} entries, not {size}.")
+        if any(isinstance(x, LawName) for entry in row for x in sympy.Mul.make_args(entry)):
+            raise InputError("A matrix takes rates only. Give a model with laws as transitions.")
+    return rows
+
+
+def _in_entries(leak: Leak, states: Sequence[str], convention: str) -> str:
+    """A leak in the terms of the matrix as it is printed."""
+    line = f"{convention[:-1]} {states.index(leak.state) + 1}"
+    changes = []
+    for row, column, old, new in leak.edits:
+        where = line
+        if row:
+            i, j = (column, row) if convention == "rows" else (row, column)
+            where = f"entry ({states.index(i) + 1}, {states.index(j) + 1})"
+        if old == 0:
+            changes.append(f"add {plain(new)} to {where}")
+        elif new == 0:
+            changes.append(f"remove {plain(old)} from {where}")
+        else:
+            changes.append(f"write {plain(new)} in place of {plain(old)} in {where}")
+    return (
+        f"The sum of {line} ({leak.state}) is {plain(leak.excess)}, not 0, so probability is not "
+        f"conserved. Likely repair: {', and '.join(changes)}."
+    )

@@ -1,0 +1,107 @@
+"""Products over independent subsystems, against the same systems with every state listed."""
+
+import pytest
+import sympy
+
+import symrel
+from symrel import Model
+from symrel.derivation.independent import solve_product
+from symrel.derivation.solve import solve
+from symrel.export.model_file import model_file
+from symrel.notation.atoms import Domain, Measure
+
+PARTS = {
+    "A": {"units": 2, "failure": 1, "repair": 3},
+    "B": {"units": 3, "needed": 2, "failure": 2, "repair": 5},
+    "C": {"failure": 1, "repair": 7},
+}
+SINGLES = {name: {"failure": i + 1, "repair": 5} for i, name in enumerate("ABC")}
+MEASURES = [
+    "availability",
+    "unavailability",
+    "failure_frequency",
+    "mut",
+    "mdt",
+    "mtbf",
+    "busy",
+    "busy_B",
+]
+
+
+def assert_as_if_expanded(model, measures):
+    expanded = symrel.loads(model_file(model))
+    for measure in measures:
+        product, whole = (symrel.derive(x, measure, at={"t": 0.3}) for x in (model, expanded))
+        assert product.value == pytest.approx(whole.value, rel=1e-13), measure
+
+
+def is_product(model, measure):
+    return (
+        solve_product(model, measure, lambda part, _: solve(part, Measure("availability")))
+        is not None
+    )
+
+
+@pytest.mark.parametrize(
+    "works", ["A and B and C", "A or B and C", "at_least(2, A, B, C)", "A and B or A and C"]
+)
+def test_structures(works):
+    model = Model.from_subsystems(PARTS, works=works, when_down="run")
+    assert is_product(model, Measure("mut"))
+    assert_as_if_expanded(model, MEASURES)
+
+
+@pytest.mark.parametrize(
+    ("parts", "keys", "independent"),
+    [
+        (SINGLES, {"works": "A or B or C"}, True),
+        (SINGLES, {"works": "A or B or C", "repairers": 3}, True),
+        (SINGLES, {"works": "A or B or C", "repairers": 2}, False),
+        (SINGLES, {"works": "A or B or C", "common_cause": 1}, False),
+        (SINGLES, {"works": "A or B or C", "catastrophe": {"failure": 1, "repair": 1}}, False),
+        (SINGLES, {"works": "A or B"}, False),
+        (SINGLES, {}, False),
+        (PARTS, {"works": "A or B or C"}, False),
+    ],
+)
+def test_what_breaks_independence(parts, keys, independent):
+    model = Model.from_subsystems(parts, **keys)
+    assert is_product(model, Measure("availability")) == independent
+    assert_as_if_expanded(model, ["availability", "availability(t)"])
+
+
+@pytest.mark.parametrize(
+    ("parts", "works", "independent"),
+    [
+        (PARTS, "A and B and C", True),
+        (SINGLES, "A or B and C", False),
+        (
+            {name: {"failure": part["failure"]} for name, part in PARTS.items()},
+            "A or B and C",
+            True,
+        ),
+    ],
+)
+def test_reliability(parts, works, independent):
+    model = Model.from_subsystems(parts, works=works)
+    assert is_product(model, Measure("reliability", domain=Domain.TIME)) == independent
+    assert_as_if_expanded(model, ["reliability(t)"])
+
+
+def test_general_repair_counts_only_by_its_mean():
+    parts = {
+        name: {"failure": 1, "repair": f"deterministic({d})"} for name, d in [("A", 1), ("B", 2)]
+    }
+    model = Model.from_subsystems(parts, works="A or B")
+    assert symrel.derive(model, "unavailability").exact == sympy.Rational(1, 2) * 2 / 3
+
+
+def test_twelve_units_need_no_states():
+    parts = {f"U{i}": {"failure": f"l{i}", "repair": f"m{i}"} for i in range(12)}
+    with symrel.Limits(states=10):
+        formula = symrel.derive(
+            Model.from_subsystems(parts, works=" or ".join(parts)), "availability"
+        )
+        pairs = zip(sympy.symbols("l:12"), sympy.symbols("m:12"), strict=True)
+        assert formula.expr == 1 - sympy.Mul(*(a / (a + b) for a, b in pairs))
+        assert len(formula.latex()) < 2000

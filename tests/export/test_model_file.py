@@ -1,0 +1,59 @@
+import pytest
+
+import symrel
+from symrel.export.model_file import model_file
+from symrel.readers.bundled import bundled_names
+
+EVERYTHING = r"""
+title = 'A "quoted" \beta title'
+initial = { S0 = "p", S1 = "1 - p" }
+down = ["S2"]
+transitions = '''
+S0 -> S1 : a
+S1 -> S0 : q g restart
+S1 -> S2 : p g
+S2 -> S0 : hazard(weibull(shape=2, scale=3))
+'''
+laws = { g = "general" }
+define = { q = "1 - p" }
+symbols = { a = '\theta_1' }
+rewards = { cost = { up = 2, "S1 -> S2" = "K" } }
+[[table]]
+measures = ["reward[cost](t)"]
+vary = { a = [0.10, 0.2], t = "1:3:1" }
+"""
+
+
+def content(model):
+    diagram = model.diagram
+    arrows = {arrow._replace(line=None) for arrow in model.transitions}
+    named = (
+        model.title,
+        model.measures,
+        model.values,
+        model.symbols,
+        model.outputs,
+        model.parameters,
+    )
+    return (
+        model.states,
+        arrows,
+        model.initial,
+        model.sets,
+        diagram.rewards,
+        diagram.descriptions,
+        named,
+    )
+
+
+@pytest.mark.parametrize("name", bundled_names())
+def test_bundled_models_are_read_back(name):
+    model = symrel.load(name)
+    assert content(symrel.loads(model_file(model))) == content(model)
+
+
+def test_every_key_and_setting_is_kept():
+    model = symrel.loads(EVERYTHING, at={"p": 0.25, "g": "erlang(2, mu)"})
+    again = symrel.loads(model_file(model))
+    assert content(again) == content(model)
+    assert again.laws["g"].moment(1) == model.laws["g"].moment(1)

@@ -1,0 +1,61 @@
+import pytest
+import sympy
+from symrel.notation.reader import read
+
+import symrel
+from symrel.errors import InputError
+from symrel.readers.bundled import bundled_names
+from tests.support.declared import DUPLEX, arrows
+
+
+@pytest.mark.parametrize("name", bundled_names())
+def test_every_bundled_model_is_titled_and_sound(name):
+    model = symrel.load(name)
+    assert model.title
+    assert model.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("name", "measure", "known"),
+    [
+        ("single-unit", "availability", "mu/(lambda + mu)"),
+        ("duplex", "mtsf", "(3 lambda + mu)/(2 lambda^2)"),
+        ("cold-standby", "mtsf", "(2 lambda + mu)/lambda^2"),
+        ("warm-standby", "mtsf", "(2 lambda + alpha + mu)/(lambda (lambda + alpha))"),
+        ("tmr", "mtsf", "5/(6 lambda) + mu/(6 lambda^2)"),
+        ("raid5", "mtsf", "((2 n - 1) lambda + mu)/(n (n - 1) lambda^2)"),
+        (
+            "raid6",
+            "mtsf",
+            "((3 n^2 - 6 n + 2) lambda^2 + 2 (n-1) lambda mu + mu^2)/(n (n-1) (n-2) lambda^3)",
+        ),
+        ("coverage", "mtsf", "((1 + 2 c) lambda + mu)/(2 lambda (lambda + (1 - c) mu))"),
+    ],
+)
+def test_textbook_formulas(name, measure, known):
+    assert sympy.cancel(symrel.derive(name, measure).expr - read(known)) == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "measure", "exact"),
+    [
+        ("saadu", "B1", "763490/2137441"),
+        ("saadu", "B2", "24442/2137441"),
+        ("saadu", "profit", "2030539500/2137441"),
+        ("mangla", "availability", "23/49"),
+        ("mangla", "mtsf", "122/17"),
+    ],
+)
+def test_papers_at_their_default_point(name, measure, exact):
+    assert str(symrel.derive(name, measure).exact) == exact
+
+
+def test_a_users_own_file_comes_before_a_bundled_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "tmr").write_text(DUPLEX)
+    assert arrows(symrel.load("tmr")) == arrows(symrel.load("duplex"))
+
+
+def test_a_misspelt_name_gets_a_suggestion():
+    with pytest.raises(InputError, match="Did you mean 'duplex'"):
+        symrel.load("duplx")

@@ -1,0 +1,104 @@
+import random
+from decimal import Decimal
+
+import pytest
+
+import symrel
+from symrel.errors import InputError, LimitError, ModelError, SymrelError
+from symrel.limits import Limits
+from symrel.readers.toml import parse_document
+from tests.support.declared import DUPLEX, chain
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        (r'"\lambda + \beta"', r"\lambda + \beta"),
+        (r'"\frac{\theta}{\nu} \rho \tau"', r"\frac{\theta}{\nu} \rho \tau"),
+        (r'"\\lambda + \\beta"', r"\lambda + \beta"),
+        (r'"\\lambda + \mu"', r"\lambda + \mu"),
+        (r'"a\nb\tc \"d\" \u03bb"', 'a\nb\tc "d" λ'),
+        (r'"\nu\nup"', "\\nu\nup"),
+        (r'"\alpha & b \\ c & \upsilon"', r"\alpha & b \\ c & \upsilon"),
+        (r'"a & b \\ c & d"', r"a & b \\ c & d"),
+        (r'"\\alpha \\\\ \\beta"', r"\alpha \\ \beta"),
+        (r'"new\table.csv"', r"new\table.csv"),
+        ('"""\na \\\n  b"""', "a b"),
+        ("“curled”", "curled"),
+        ("‘’’\nP0’ = 0\n’’’", "P0’ = 0\n"),
+        ('"the “best” unit"', "the “best” unit"),
+        ("'''P0' = a'''", "P0' = a"),
+        ('""', ""),
+        ("−0.50", Decimal("-0.50")),
+        ("[\n  1,  # one\n  2,\n]", [1, 2]),
+        ("{ λ₁ = 1, \\mu = 2 }", {"λ₁": 1, "\\mu": 2}),
+    ],
+)
+def test_values_mean_what_their_author_meant(written, meant):
+    assert parse_document(f"key\u00a0= {written}").data == {"key": meant}
+
+
+def test_keys_and_text_know_their_lines():
+    document = parse_document("a = '''\nx\ny'''\n[[claim]]\n[[claim]]\n\nb = 1\n[claim.at]\nc = 2")
+    assert document.line("a") == 1
+    assert document.line("a", offset=1) == 3
+    assert document.line("claim", 1, "b") == 7
+    assert document.line("claim", 1, "at", "c") == 9
+    assert document.line("claim", 0, "absent") == 4
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("a = 1\nmu = 1/10", 'line 2: .*write "1/10"'),
+        ("mu = 0,25", "write 0.25"),
+        ("a = 1\n\na = 2", "line 3: .*twice.*line 1"),
+        ("a = '''\nS0 -> S1 : a", "line 1: .*no closing"),
+        ('down = ["S1"\nup = []', "line 1: .*closing"),
+        ("S0 -> S1 : a", "transitions = '''"),
+        ("[values]\n[values]", "line 2"),
+    ],
+)
+def test_bad_toml_is_explained(text, words):
+    with pytest.raises(ModelError, match=words):
+        parse_document(text)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+def test_any_encoding_gives_the_same_model(tmp_path, encoding, ending):
+    text = f"title = “Système”\n{DUPLEX}".replace("mu", "µ").replace("\n", ending)
+    (tmp_path / "saved.toml").write_bytes(text.encode(encoding))
+    model = symrel.load(tmp_path / "saved.toml")
+    assert chain(model) == chain(symrel.loads(DUPLEX))
+    assert model.title == "Système"
+
+
+def test_a_word_file_is_named_as_one(tmp_path):
+    (tmp_path / "model.toml").write_bytes(b"PK\x03\x04\x00\x00")
+    with pytest.raises(InputError, match="Word"):
+        symrel.load(tmp_path / "model.toml")
+
+
+def test_limits_are_named():
+    with Limits(file_bytes=50), pytest.raises(LimitError, match="file_bytes=50"):
+        symrel.load("duplex")
+    with Limits(states=2), pytest.raises(LimitError, match="states=2"):
+        symrel.load("duplex")
+    with pytest.raises(LimitError, match="nesting"):
+        parse_document("a = " + "[" * 5000)
+
+
+@pytest.mark.parametrize("name", ["coverage", "plant"])
+def test_damaged_files_are_refused_or_read_but_never_crash(name):
+    from symrel.readers.bundled import bundled_path
+
+    text, generator, refused = bundled_path(name).read_text(), random.Random(1), 0
+    for _ in range(150):
+        at = generator.randrange(len(text))
+        piece = generator.choice([*"\"'[]{}=#\\\n:,.-0(/", "", "true", "“", "→", "t", "[]"])
+        try:
+            symrel.loads(text[:at] + piece + text[at + generator.randrange(4) :]).diagram  # noqa: B018
+        except SymrelError:
+            refused += 1
+    assert 30 < refused < 150

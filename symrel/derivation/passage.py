@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 
 import sympy
 
+from symrel.algebra import guarded
 from symrel.algebra.rational import Field, RationalFunction
 from symrel.derivation.curves import Curve, Shape, add_arrivals, as_function
 from symrel.derivation.phases import Key, Nodes, Step, in_order
@@ -44,10 +45,13 @@ class Integrator:
         self.field = Field.of(step.weight for node in nodes.values() for step in node.steps)
         self._known: dict[tuple[Shape, sympy.Expr], RationalFunction] = {}
 
-    def __call__(self, curve: Curve, factor: sympy.Expr, z: sympy.Expr, order: int) -> RationalFunction:
+    def __call__(
+        self, curve: Curve, factor: sympy.Expr, z: sympy.Expr, order: int
+    ) -> RationalFunction:
         """A derivative, at z, of the Laplace transform of curve * factor."""
         total = self.field(0)
         for shape, coefficient in curve.items():
+            guarded.checkpoint()
             shifted = shape._replace(decay=shape.decay + z, power=shape.power + order)
             if (shifted, factor) not in self._known:
                 value = ages.integrate(shifted.expr * factor, shape.low, shape.high, self.laws)
@@ -70,6 +74,7 @@ class Passage:
         for key in order:
             if not (curve := pending[key]):
                 continue
+            guarded.checkpoint()
             self.curves[key] = curve
             for step in self._onward(key):
                 inflow = {shape: c * step.weight for shape, c in curve.items()}
@@ -134,7 +139,9 @@ class Passage:
                 inflow[step.target] += totals.flow(key, step)
         return totals
 
-    def _transform(self, key: Key, firing: str | None, z: sympy.Expr, order: int) -> RationalFunction:
+    def _transform(
+        self, key: Key, firing: str | None, z: sympy.Expr, order: int
+    ) -> RationalFunction:
         factor = self._clock_factor(self.nodes[key].clocks, firing)
         return self._integrate(self.curves[key], factor, z, order)
 

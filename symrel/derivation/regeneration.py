@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterable, Mapping
-from dataclasses import fields
+from collections.abc import Collection, Hashable, Iterable
 from typing import TypeVar
 
 import sympy
@@ -41,7 +40,9 @@ def build_kernel(
             periods[name] = _markov_period(process.nodes[keys[name]], integrator.field)
         pending += periods[name].moves
     initial = {_name(key): RationalFunction.of(p) for key, p in process.initial.items()}
-    return _in_one_field(initial, periods, z)
+    tables = [initial, *(table for period in periods.values() for table in vars(period).values())]
+    field = Field(g for table in tables for value in table.values() for g in value.generators)
+    return Kernel(integrator.field, initial, periods).in_field(field.extended([z]))
 
 
 def _name(key: Key) -> str:
@@ -73,30 +74,11 @@ def _timed_period(passage: Passage, z: sympy.Expr, *, with_slopes: bool) -> Peri
 
 
 def _period_of(totals: Totals, nodes: Nodes) -> Period:
-    flows = [(step, totals.flow(key, step)) for key in totals.occupancy for step in nodes[key].steps]
+    flows = [
+        (step, totals.flow(key, step)) for key in totals.occupancy for step in nodes[key].steps
+    ]
     return Period(
         moves=_summed((_name(step.target), flow) for step, flow in flows if not step.kept),
         occupancy=_summed((nodes[key].state, time) for key, time in totals.occupancy.items()),
         firings=_summed((step.arc, flow) for step, flow in flows if step.arc),
-    )
-
-
-def _in_one_field(
-    initial: Mapping[str, RationalFunction], periods: Mapping[str, Period], z: sympy.Expr
-) -> Kernel:
-    tables = {
-        name: [getattr(period, part.name) for part in fields(period)]
-        for name, period in periods.items()
-    }
-    values = [*initial.values(), RationalFunction.of(z)]
-    values += [value for parts in tables.values() for part in parts for value in part.values()]
-    field = Field(generator for value in values for generator in value.generators)
-
-    def embedded(table: Mapping[K, RationalFunction]) -> dict[K, RationalFunction]:
-        return {key: field(value) for key, value in table.items()}
-
-    return Kernel(
-        field,
-        embedded(initial),
-        {name: Period(*map(embedded, parts)) for name, parts in tables.items()},
     )

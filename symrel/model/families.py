@@ -13,7 +13,15 @@ from symrel import limits
 from symrel.algebra.rational import Field, RationalFunction
 from symrel.errors import NoClosedFormError, UnsupportedError
 from symrel.model.integrals import AGE, ONE, ZERO, at_age, decayed, integral
-from symrel.notation.atoms import Density, Hazard, LawName, Moment, SumOverRoots, Survival, Transform
+from symrel.notation.atoms import (
+    Density,
+    Hazard,
+    LawName,
+    Moment,
+    SumOverRoots,
+    Survival,
+    Transform,
+)
 
 Vector: TypeAlias = tuple[sympy.Expr, ...]
 

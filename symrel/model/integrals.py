@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from functools import lru_cache
 from itertools import count, product
 from typing import NamedTuple
@@ -100,7 +101,9 @@ def sign(expr: sympy.Expr) -> int | None:
         return int(sympy.sign(expr)) if expr.is_extended_real else None
     reduced = RationalFunction.of(expr).to_sympy()
     positive = reduced.xreplace({x: sympy.Dummy(positive=True) for x in reduced.free_symbols})
-    return 0 if reduced == 0 else 1 if positive.is_positive else -1 if positive.is_negative else None
+    return (
+        0 if reduced == 0 else 1 if positive.is_positive else -1 if positive.is_negative else None
+    )
 
 
 def at_age(expr: sympy.Expr, age: sympy.Expr) -> sympy.Expr:
@@ -114,6 +117,12 @@ def _zero(expr: sympy.Expr) -> sympy.Expr:
     return ZERO
 
 
+def named_age(taken: Collection[str]) -> str:
+    """A name for the age: x, or the next that is free."""
+    names = (letter + str(n or "") for n in count() for letter in "xuvw")
+    return next(name for name in names if name not in taken)
+
+
 def integral(integrand: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> sympy.Expr:
     """The integral of a function of age. `high` may be infinite, or the age itself."""
     parts = [_closed_form(term, low, high) for term in monomials(integrand)]
@@ -121,8 +130,7 @@ def integral(integrand: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> sympy.
         return sympy.Add(*parts)
     constant, varying = integrand.as_independent(AGE, as_Add=False)
     taken = {x.name for expr in (varying, low, high) for x in expr.atoms(sympy.Symbol)}
-    names = (letter + str(n or "") for n in count() for letter in "xuvw")
-    variable = _bound_variable(next(name for name in names if name not in taken))
+    variable = _bound_variable(named_age(taken))
     return constant * sympy.Integral(varying.xreplace({AGE: variable}), (variable, low, high))
 
 

@@ -86,7 +86,7 @@ class _Inert(sympy.Function):
     is_commutative = True
     is_number = False
 
-    def _eval_evalf(self, precision: int) -> None:
+    def _eval_evalf(self, precision: int) -> Any:
         return None
 
 
@@ -100,6 +100,12 @@ class Named(_Inert):
 
 class LawTerm(_Inert):
     """A law as written: `LawTerm(Keyword("erlang"), 2, mu)`, `LawTerm(Keyword("general"))`."""
+
+    @property
+    def free_symbols(self) -> set[sympy.Symbol]:
+        symbols = {symbol for argument in self.args for symbol in argument.free_symbols}
+        # In `hazard(a x^2)`, x is the age of the clock.
+        return symbols - {sympy.Symbol("x")} if self.args[0] == Keyword("hazard") else symbols
 
 
 class Transform(_Inert):
@@ -161,6 +167,15 @@ class SumOverRoots(_Inert):
     def free_symbols(self) -> set[sympy.Symbol]:
         summand, root, polynomial = self.args
         return set((summand.free_symbols | polynomial.free_symbols) - {root})
+
+    def _eval_evalf(self, precision: int) -> Any:
+        if self.free_symbols:
+            return None
+        summand, root, polynomial = self.args
+        digits = precision // 3 + 30  # the terms may cancel
+        roots = sympy.Poly(polynomial, root).nroots(n=digits, maxsteps=500)
+        total = sympy.Add(*(summand.xreplace({root: value}).evalf(digits) for value in roots))
+        return sympy.re(total)._eval_evalf(precision)
 
 
 class TimeDerivative(_Inert):

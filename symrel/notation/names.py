@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Container
 from functools import cache
+from itertools import chain, count
 
 import sympy
 
@@ -21,11 +23,13 @@ t = sympy.Symbol("t")
 """Time."""
 s = sympy.Symbol("s")
 """The Laplace variable."""
+UNRESERVED = ("s_", "t_")
+"""Parameters that another language calls s and t."""
 
 
 def fold(name: str) -> str:
     """What all ASCII spellings of one name share: `lambda_1` and `lambda1` fold alike."""
-    return name.replace("_", "")
+    return name if name in UNRESERVED else name.replace("_", "")
 
 
 @cache
@@ -35,12 +39,27 @@ def canonical(name: str) -> str:
     >>> [canonical(name) for name in ("lambda_1", "lambdaE", "C_op", "lambda_")]
     ['lambda1', 'lambda_E', 'C_op', 'lambda']
     """
+    if name in UNRESERVED:
+        return name
     name = name.rstrip("_") or name
-    if match := re.fullmatch(r"([A-Za-z]+)_(\d+)", name):
+    if match := re.fullmatch(r"([A-Za-z]+)_(\d\w*)", name):
         return match[1] + match[2]
     if (match := re.fullmatch(r"([a-z]+)([A-Z][A-Za-z\d]*)", name)) and match[1] in GREEK:
         return f"{match[1]}_{match[2]}"
     return name
+
+
+@cache
+def split_name(name: str) -> tuple[str, str]:
+    """The letters of a canonical name, and what is typeset as its subscript.
+
+    >>> [split_name(name) for name in ("lambda1", "C_op", "p1_2", "repair_rate")]
+    [('lambda', '1'), ('C', 'op'), ('p', '1_2'), ('repair_rate', '')]
+    """
+    match = re.fullmatch(r"([A-Za-z]+)(?:_([A-Za-z]\w*)|(\d\w*))", name)
+    if match and (match[3] or len(match[1]) == 1 or match[1] in GREEK):
+        return match[1], match[2] or match[3]
+    return name, ""
 
 
 def parameter(name: str) -> sympy.Symbol:
@@ -55,3 +74,9 @@ def natural_order(name: str) -> tuple[tuple[int, str], ...]:
         (len(piece), piece) if piece.isdigit() else (0, piece)
         for piece in re.findall(r"\d+|\D+", name)
     )
+
+
+def unused(letters: str, taken: Container[str]) -> str:
+    """The first of some letters, or else the first numbered one, that is not taken."""
+    numbered = (f"{letters[0]}{i}" for i in count(1))
+    return next(name for name in chain(letters, numbered) if name not in taken)

@@ -1,0 +1,299 @@
+"""The grammar of numbers, operators and brackets.
+
+    sum      = term (("+" | "-") term)*
+    term     = sign* power (("*" | "/" | nothing) power)*
+    power    = primary "!"? ("^" exponent)?
+    primary  = number | bracketed sum | fraction | root | word
+
+What a reader could take in two ways, such as `1/2 lambda`, is refused.
+"""
+
+from __future__ import annotations
+
+import re
+from abc import ABC, abstractmethod
+from decimal import Decimal
+from fractions import Fraction
+
+from symrel import limits
+from symrel.notation.cursor import Cursor
+from symrel.notation.tree import Call, Negative, Node, Number, Power, Product, Quotient, Sum
+
+END = "(?![A-Za-z])"
+OPENING = r"[(\[]|\\\{"
+_CLOSING = {"(": ")", "[": "]", "{": "}", "\\{": "\\}"}
+_TIMES = rf"\*(?!\*)|[·×]|\\(?:cdot|times|ast){END}"
+_OVER = rf"/|\\div{END}"
+_RAISE = r"\^|\*\*"
+_DIGITS = r"\d+(?:\.\d+|\.(?=[eE][+-]?\d|\s*[-+*/)]))?|\.\d+"
+_POWER_OF_TEN = (
+    rf"(?:{_TIMES}|x(?=\s*10\^))\s*10\s*(?:\^|\*\*)\s*"
+    r"(?:([+-]?\d+)(?![.\d])|\{\s*([+-]?\s*\d+)\s*\}|\(\s*([+-]?\d+)\s*\))(?!\s*(?:\^|\*\*|!))"
+)
+_STARTS_FACTOR = (
+    rf"[\w(\[{{Α-ω√∞∫∑∂]|\.\d|\\\{{|\\(?!(?:over|rvert|mid|to|approx|cdot|times){END})[A-Za-z]"
+)
+_BAR = rf"\||\\[lr]?vert{END}"
+
+
+class Arithmetic(ABC):
+    """Reads everything but words."""
+
+    def __init__(self, cursor: Cursor) -> None:
+        self.cursor = cursor
+        self.inside_root = False
+        self._inside_bars = False
+
+    @abstractmethod
+    def word(self) -> Node | None:
+        """The name, call or measure at the cursor, if there is one."""
+
+    @abstractmethod
+    def ends_product(self) -> bool:
+        """Whether what looks like another factor is not one, as `dx` is not."""
+
+    @abstractmethod
+    def multiplied(self, factors: list[Node]) -> Node:
+        """The node for some factors that stand side by side."""
+
+    def sum(self) -> Node:
+        cursor = self.cursor
+        terms = [self.term()]
+        while cursor.sees("[-+]"):
+            if cursor.sees("->"):
+                raise cursor.error("An arrow belongs inside freq[...].")
+            terms.append(self.term())
+        return terms[0] if len(terms) == 1 else Sum(tuple(terms))
+
+    def _is_negated(self) -> bool:
+        cursor = self.cursor
+        signs = cursor.take(r"[-+](?:\s*[-+])*")
+        if signs is None:
+            return False
+        if re.search(r"-[^+]*(?:\n|\\\\)[^+]*-", cursor.source.laid_out[slice(*signs.span())][:99]):
+            raise cursor.error("Write this minus on one side of the line break.", signs.start())
+        return signs[0].count("-") % 2 == 1
+
+    def term(self) -> Node:
+        cursor = self.cursor
+        is_negated = self._is_negated()
+        done: list[Node] = []
+        above, below = [self.power(scientific=True)], list[Node]()
+        while True:
+            if cursor.take(_OVER):
+                below.append(self._signed_power(scientific=False))
+                if cursor.sees(_POWER_OF_TEN) and not cursor.sees(r"\*"):
+                    raise cursor.error("Bracket the divisor, or the quotient before this.")
+                continue
+            if cursor.touching(r"·\d") and not cursor.sees(_POWER_OF_TEN):
+                self._refuse_raised_point()
+            is_written = cursor.take(_TIMES)
+            if not is_written and not self.sees_factor():
+                break
+            if is_written:
+                cursor.take(_TIMES if "\\" in is_written[0] else "(?!)")  # repeated after a break
+            else:
+                self._check_juxtaposition(above, below)
+            if below:
+                done.append(self._divided(above, below))
+                above, below = [], []
+            above.append(self._signed_power(scientific=True))
+        node = self.multiplied([*done, self._divided(above, below)] if below else done + above)
+        return Negative(node) if is_negated else node
+
+    def _refuse_raised_point(self) -> None:
+        cursor = self.cursor
+        if cursor.text[cursor.position - 1].isdigit():
+            raise cursor.error("Write '.' for a decimal point, or '*' for a product.")
+
+    def _divided(self, above: list[Node], below: list[Node]) -> Node:
+        return Quotient(self.multiplied(above), self.multiplied(below))
+
+    def sees_factor(self) -> bool:
+        cursor = self.cursor
+        if cursor.sees(_BAR):
+            return not self._inside_bars
+        return bool(cursor.sees(_STARTS_FACTOR)) and not self.ends_product()
+
+    def _check_juxtaposition(self, above: list[Node], below: list[Node]) -> None:
+        cursor = self.cursor
+        if below:
+            raise cursor.error(
+                "It is not clear whether this is part of the divisor. "
+                "Write a/(b c) if it is, and (a/b) c if it is not."
+            )
+        if cursor.sees(r"\.?\d"):
+            raise cursor.error(
+                "A number cannot follow without a sign. "
+                "Write * for a product, ^ for a power or _ for a subscript."
+            )
+        if isinstance(above[-1], Number) and cursor.sees(r"\\[dt]?frac\s*\{\d+\}\s*\{\d+\}"):
+            raise cursor.error("This may be a mixed number. Write + or * before the fraction.")
+
+    def _signed_power(self, *, scientific: bool) -> Node:
+        is_negated = self._is_negated()
+        node = self.power(scientific=scientific)
+        return Negative(node) if is_negated else node
+
+    def power(self, *, scientific: bool = False) -> Node:
+        cursor = self.cursor
+        base = self._number(scientific) or self.word() or self._primary()
+        if cursor.take("!(?![!=])"):
+            base = Call("factorial", (base,))
+        return Power(base, self.exponent()) if cursor.take(_RAISE) else base
+
+    def exponent(self) -> Node:
+        """What follows `^`."""
+        cursor = self.cursor
+        if cursor.sees(r"\{"):
+            exponent = self.argument()
+            if cursor.sees(_RAISE):
+                raise cursor.error("A power of a power needs brackets.")
+            return exponent
+        with cursor.deeper():
+            start = cursor.next_position()
+            exponent = self._signed_power(scientific=False)
+        is_name = cursor.text[start : cursor.position].lstrip("+-")[:1].isalpha()
+        if is_name and cursor.touching("[A-Za-zΑ-ω]") and not cursor.source.is_latex:
+            raise cursor.error("It is not clear where this exponent ends. Bracket it.", start)
+        return exponent
+
+    def _number(self, scientific: bool) -> Number | None:
+        cursor = self.cursor
+        if not (match := cursor.take(rf"({_DIGITS})(?:[eE]([+-]?\d+))?")):
+            return None
+        digits, scale = match[1], match[2]
+        if scale is None and scientific and (tens := cursor.take(_POWER_OF_TEN)):
+            scale = "".join((tens[1] or tens[2] or tens[3]).split())
+        size = len(digits) + abs(float(scale or 0))
+        limits.require("digits", size, "The length of a number")
+        text = digits if scale is None else f"{digits}e{int(Decimal(scale))}"
+        return Number(Fraction(Decimal(text)), "" if text.isdigit() else text)
+
+    def _primary(self) -> Node:
+        cursor = self.cursor
+        if cursor.sees(OPENING):
+            return self.bracketed()
+        if cursor.sees(r"\{"):
+            return self._group()
+        if cursor.take(rf"\\[dtc]?frac{END}"):
+            return Quotient(self.argument(), self.argument())
+        if cursor.take(rf"\\[dt]?binom{END}"):
+            return Call("binomial", (self.argument(), self.argument()))
+        if cursor.take(rf"\\(?:boxed|underline){END}"):
+            return self.argument()
+        if cursor.take(rf"∞|\\infty{END}"):
+            return Call("oo")
+        if root := cursor.take(rf"√|\\sqrt{END}"):
+            return self._root(is_sign=root[0] == "√")
+        if bar := cursor.take(_BAR):
+            return self._absolute_value(bar.start())
+        raise self.unexpected()
+
+    def _root(self, is_sign: bool) -> Node:
+        cursor = self.cursor
+        index = self.bracketed() if not is_sign and cursor.sees(r"\[") else None
+        outer, self.inside_root = self.inside_root, True
+        is_bare = is_sign and not cursor.sees(r"[(\[{]")
+        with cursor.deeper():
+            radicand = self.argument() if not is_sign else self._lone_operand()
+        self.inside_root = outer
+        if is_bare and self.sees_factor():
+            raise cursor.error("It is not clear where this root ends. Bracket what is under it.")
+        if index is None:
+            return Call("sqrt", (radicand,))
+        return Power(radicand, Quotient(Number(Fraction(1)), index))
+
+    def _lone_operand(self) -> Node:
+        return self._number(scientific=False) or self.word() or self._primary()
+
+    def _absolute_value(self, start: int) -> Node:
+        outer, self._inside_bars = self._inside_bars, True
+        with self.cursor.deeper():
+            operand = self.sum()
+        self._inside_bars = outer
+        if not self.cursor.take(_BAR):
+            raise self.cursor.error("This '|' is never closed.", start)
+        return Call("abs", (operand,))
+
+    def argument(self) -> Node:
+        """The argument of a LaTeX command: a group in braces, or one character."""
+        cursor = self.cursor
+        if cursor.sees(r"\{"):
+            return self.bracketed()
+        if digit := cursor.take(r"\d"):
+            return Number(Fraction(digit[0]))
+        if not (single := cursor.sees(r"[A-Za-zΑ-ω∞]|\\[A-Za-z]+")):
+            raise cursor.error("An argument in braces is expected here.")
+        return self.within(*single.span(), resume=single.end())
+
+    def within(self, start: int, end: int, resume: int) -> Node:
+        """The one operand that fills a stretch of the text."""
+        cursor = self.cursor
+        outer_end, cursor.position, cursor.end = cursor.end, start, end
+        node = self.bracketed() if cursor.sees(r"\{") else self._lone_operand()
+        cursor.position, cursor.end = resume, outer_end
+        return node
+
+    def _group(self) -> Node:
+        """Braces, which LaTeX does not print: `{a + b}c` looks like a + bc."""
+        cursor = self.cursor
+        start = cursor.next_position()
+        before = cursor.text[cursor.start : cursor.position][-40:].rstrip()[-1:]
+        node = self.bracketed()
+        if cursor.source.is_latex:
+            is_raised = cursor.sees(_RAISE) and isinstance(node, Sum | Product | Negative)
+            is_alone = before in "{([+=," and not (self.sees_factor() or cursor.sees("[*/]"))
+            is_alone = is_alone and not cursor.sees(_TIMES)
+            if is_raised or (isinstance(node, Sum | Negative) and not is_alone):
+                raise cursor.error(
+                    "LaTeX does not print these braces. Write ( ) if they are brackets.", start
+                )
+        return node
+
+    def bracketed(self) -> Node:
+        cursor = self.cursor
+        opening = self.open()
+        outer, self._inside_bars = self._inside_bars, False
+        with cursor.deeper():
+            node = self.sum()
+            if cursor.take(rf"\\over{END}"):
+                node = Quotient(node, self.sum())
+        self._inside_bars = outer
+        self.close(opening)
+        return node
+
+    def open(self) -> re.Match[str]:
+        if not (opening := self.cursor.take(rf"{OPENING}|\{{")):
+            raise self.cursor.error("An opening bracket is expected here.")
+        return opening
+
+    def close(self, opening: re.Match[str]) -> None:
+        cursor = self.cursor
+        closing = _CLOSING[opening[0]]
+        if cursor.take(re.escape(closing)):
+            return
+        if cursor.at_end():
+            raise cursor.error(f"This '{opening[0]}' is never closed.", opening.start())
+        if other := cursor.sees(r"[)\]}]|\\\}"):
+            raise cursor.error(f"'{opening[0]}' is closed by '{other[0]}', not by '{closing}'.")
+        raise self.unexpected()
+
+    def unexpected(self) -> Exception:
+        """The error for whatever stands at the cursor."""
+        cursor = self.cursor
+        if cursor.at_end():
+            is_empty = cursor.position == cursor.start
+            cause = "There is no expression here." if is_empty else "The expression stops short."
+            return cursor.error(cause, cursor.position)
+        found = cursor.sees(r"\\[A-Za-z]+|\\?.")
+        sign = found[0] if found else ""
+        if sign in (")", "]", "}", "\\}"):
+            return cursor.error(f"'{sign}' is not expected here. Check the brackets before it.")
+        if sign == "=":
+            return cursor.error("'=' is not expected here. Give only the right-hand side.")
+        if cursor.touching(r",\d") and cursor.text[cursor.position - 1].isdigit():
+            return cursor.error("Write a number with a decimal point and no commas.")
+        if not sign.isprintable():
+            return cursor.error(f"The character U+{ord(sign[-1]):04X} is not expected here.")
+        return cursor.error(f"'{sign}' is not expected here.")

@@ -1,0 +1,308 @@
+"""Between an expression as it is written and its value in SymPy."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+
+import sympy
+
+from symrel import limits
+from symrel.errors import InputError, UnsupportedError
+from symrel.notation import atoms
+from symrel.notation.names import unused
+from symrel.notation.ordering import factor_order, ordered_terms
+from symrel.notation.tree import (
+    Call,
+    Law,
+    Marked,
+    MeasureWord,
+    Name,
+    Negative,
+    Node,
+    Number,
+    Power,
+    Product,
+    Quotient,
+    Sum,
+    children,
+)
+from symrel.notation.vocabulary import LAW_FAMILIES
+
+_FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
+    **{
+        name: getattr(sympy, name)
+        for name in (
+            *("exp", "log", "sin", "cos", "sinh", "cosh", "erf", "erfc", "Heaviside"),
+            *("factorial", "binomial", "uppergamma", "lowergamma"),
+        )
+    },
+    "abs": sympy.Abs,
+    "min": sympy.Min,
+    "max": sympy.Max,
+    "Gamma": sympy.gamma,
+    "list": atoms.Items,
+    "laplace": atoms.Transform,
+    "moment": atoms.Moment,
+    "density": atoms.Density,
+    "survival": atoms.Survival,
+    "hazard": atoms.Hazard,
+    "integral": atoms.Cumulative,
+    "at_time": atoms.AtTime,
+    "diff": atoms.Sensitivity,
+    "elasticity": atoms.Elasticity,
+    "leading": atoms.Leading,
+    "rootsum": atoms.SumOverRoots,
+    "d_dt": atoms.TimeDerivative,
+}
+_NAMES = {function: name for name, function in _FUNCTIONS.items()}
+_GROWING = frozenset({"factorial", "binomial", "Gamma", "uppergamma", "lowergamma"})
+"""SymPy works these out in full at whole numbers."""
+_LONGEST_EXPANSION = 30
+_T = sympy.Symbol("t")
+_ONE = Number(Fraction(1))
+
+
+def to_sympy(node: Node) -> sympy.Expr:
+    """The value of a written expression. Decimals become exact fractions."""
+    try:
+        return _value(node)
+    except RecursionError:
+        raise limits.exceeded("nesting", "The depth of brackets") from None
+
+
+def _value(node: Node) -> sympy.Expr:
+    match node:
+        case Number(value):
+            return sympy.Rational(value.numerator, value.denominator)
+        case Name(name):
+            return sympy.Symbol(name)
+        case Law(name):
+            return atoms.LawName(name)
+        case MeasureWord(measure):
+            return atoms.MeasureAtom(measure)
+        case Marked(operand):
+            return _value(operand)
+        case Sum(terms):
+            return _defined(sympy.Add(*[_value(term) for term in terms]))
+        case Power(base, exponent):
+            return _power(_value(base), _value(exponent))
+        case Call():
+            return _defined(_call(node, [_value(argument) for argument in node.arguments]))
+    # One flat product, so that SymPy does not multiply 2 (a + b) out on the way.
+    return _defined(sympy.Mul(*_factors(node, 1)))
+
+
+def _factors(node: Node, exponent: int) -> Iterator[sympy.Expr]:
+    match node:
+        case Negative(operand):
+            yield sympy.S.NegativeOne
+            yield from _factors(operand, exponent)
+        case Product():
+            for factor in children(node):
+                yield from _factors(factor, exponent)
+        case Quotient(numerator, denominator):
+            yield from _factors(numerator, exponent)
+            divisors = list(_factors(denominator, 1))
+            if 0 in divisors:
+                raise InputError("This expression divides by zero.")
+            yield from (divisor**-exponent for divisor in divisors)
+        case _:
+            value = _value(node)
+            yield value if exponent == 1 else _defined(1 / value)
+
+
+def _defined(value: sympy.Expr) -> sympy.Expr:
+    if value is sympy.nan or value is sympy.zoo:
+        raise InputError("This expression has no value: it holds 1/0, log(0), oo - oo or the like.")
+    return value
+
+
+def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+    constant = exponent.as_coeff_Add()[0]
+    if constant.is_Rational:
+        _check_power(base, abs(constant))
+    return _defined(base**exponent)
+
+
+def _check_power(base: sympy.Expr, size: sympy.Rational) -> None:
+    limits.require("exponent", size, "An exponent")
+    if size > 1:
+        limits.require("exponent", size * _degree(base), "A power of a power")
+        number = base.as_coeff_Mul()[0]
+        if number.is_Rational and number:
+            digits = math.log10(max(abs(number.p), number.q))
+            limits.require("digits", float(size) * digits, "The length of a number")
+
+
+def _degree(expr: sympy.Expr) -> sympy.Rational:
+    """The largest product of nested numeric exponents."""
+    if expr.is_Pow and expr.exp.is_Rational:
+        return abs(expr.exp) * _degree(expr.base)
+    return max(map(_degree, expr.args), default=1) if expr.is_Add or expr.is_Mul else 1
+
+
+def _call(call: Call, arguments: list[sympy.Expr]) -> sympy.Expr:
+    name = call.function
+    is_law = bool(arguments) and isinstance(arguments[0], atoms.LawName | atoms.LawTerm)
+    if name in LAW_FAMILIES or (name == "hazard" and not is_law):
+        unnamed = len(arguments) - len(call.keywords)
+        keywords = map(atoms.Keyword, call.keywords)
+        named = map(atoms.Named, keywords, arguments[unnamed:])
+        return atoms.LawTerm(atoms.Keyword(name), *arguments[:unnamed], *named)
+    match name, arguments:
+        case "oo", []:
+            return sympy.oo
+        case "pi", []:
+            return sympy.pi
+        case "sqrt", [radicand]:
+            return sympy.sqrt(radicand)
+        case "mean", [law]:
+            return atoms.Moment(law, 1)
+        case "laplace", [law, argument]:
+            return atoms.Transform(law, argument, 0)
+        case "density" | "survival" | "hazard", [law]:
+            return _FUNCTIONS[name](law, _T)
+        case "integrate", [integrand, variable, low, high]:
+            return sympy.Integral(integrand, (variable, low, high))
+        case "exp", [exponent]:
+            for term in sympy.Add.make_args(exponent):  # exp(n log 2) is worked out as 2^n
+                for logarithm in term.atoms(sympy.log):
+                    _check_power(logarithm.args[0], abs(term.as_coeff_Mul()[0]))
+    if name not in _FUNCTIONS:
+        raise InputError(f"'{name}' is not a function.")
+    if name in _GROWING or name in ("moment", "laplace"):
+        counts = arguments if name == "binomial" else arguments[: 1 if name in _GROWING else 0]
+        counts = counts or arguments[1 + (name == "laplace") :]
+        size = max((abs(count) for count in counts if count.is_Rational), default=0)
+        limits.require("exponent", size, f"The argument of {name}")
+        if name.endswith("ergamma") and size > _LONGEST_EXPANSION:
+            return _FUNCTIONS[name](*arguments, evaluate=False)
+    try:
+        return _FUNCTIONS[name](*arguments)
+    except (ValueError, TypeError):
+        raise InputError(f"{name} is not defined for these arguments.") from None
+
+
+def from_sympy(expr: sympy.Expr) -> Node:
+    """An expression as a person would write it: terms in order, and no needless leading minus."""
+    if expr.is_Symbol:
+        return Name(expr.name)
+    if expr.is_Add:
+        return Sum(tuple(from_sympy(term) for term in ordered_terms(expr)))
+    if expr.is_Rational or expr.is_Mul or expr.is_Pow:
+        return _written_product(expr)
+    if expr.is_Float:
+        text = str(abs(expr))
+        number = Number(Fraction(text), text)
+        return Negative(number) if expr < 0 else number
+    if isinstance(expr, atoms.MeasureAtom):
+        measure = expr.content
+        if measure.domain is atoms.Domain.CUMULATIVE:
+            return Call("integral", (MeasureWord(replace(measure, domain=atoms.Domain.TIME)),))
+        return MeasureWord(measure)
+    if isinstance(expr, atoms.LawName):
+        return Law(expr.content)
+    return _CONSTANTS.get(expr) or _written_call(expr)
+
+
+_CONSTANTS: dict[sympy.Expr, Node] = {
+    sympy.oo: Call("oo"),
+    -sympy.oo: Negative(Call("oo")),
+    sympy.pi: Call("pi"),
+    sympy.E: Call("exp", (_ONE,)),
+    sympy.I: Call("sqrt", (Negative(_ONE),)),
+}
+
+
+def _written_call(expr: sympy.Expr) -> Node:
+    expr = _with_named_variables(expr)
+    arguments = expr.args
+    if isinstance(expr, atoms.LawTerm):
+        family, *rest = arguments
+        keywords = tuple(part.args[0].content for part in rest if isinstance(part, atoms.Named))
+        values = [part.args[1] if isinstance(part, atoms.Named) else part for part in rest]
+        return Call(family.content, tuple(map(from_sympy, values)), keywords)
+    if isinstance(expr, sympy.Integral) and all(len(limit) == 3 for limit in expr.limits):
+        node = from_sympy(expr.function)
+        for limit in expr.limits:
+            node = Call("integrate", (node, *map(from_sympy, limit)))
+        return node
+    if isinstance(expr, sympy.Derivative):
+        node = from_sympy(expr.expr)
+        for variable in expr.variables:
+            node = Call("diff", (node, from_sympy(variable)))
+        return node
+    if (name := _NAMES.get(expr.func)) is None:
+        raise UnsupportedError(f"symrel has no notation for {expr.func.__name__}.")
+    if (name, arguments[-1:]) == ("moment", (1,)):
+        name, arguments = "mean", arguments[:1]
+    elif (name, arguments[-1:]) in (("laplace", (0,)), ("Heaviside", (sympy.S.Half,))):
+        arguments = arguments[:-1]
+    return Call(name, tuple(map(from_sympy, arguments)))
+
+
+def _with_named_variables(expr: sympy.Expr) -> sympy.Expr:
+    """An integral or a sum over roots whose own variable is written like no other symbol."""
+    if isinstance(expr, sympy.Integral | atoms.SumOverRoots):
+        bound = expr.variables if isinstance(expr, sympy.Integral) else [expr.args[1]]
+        for dummy in (variable for variable in bound if variable.is_Dummy):
+            taken = {sympy.Symbol(x.name) for x in expr.atoms(sympy.Symbol) if x != dummy}
+            expr = expr.xreplace({dummy: unused(dummy.name[0] + "uvwyz", taken)})
+    return expr
+
+
+def _written_product(expr: sympy.Expr) -> Node:
+    coefficient, factors = expr.as_coeff_mul()
+    is_negative = bool(coefficient.p < 0)
+    powers = [factor.args if factor.is_Pow else (factor, sympy.S.One) for factor in factors]
+    is_negative = _turn_differences(powers, is_negative)
+    above: list[Node] = []
+    below: list[Node] = []
+    for base, exponent in sorted(powers, key=lambda power: factor_order(*power)):
+        is_divisor = exponent.is_Rational and exponent.p < 0
+        (below if is_divisor else above).append(
+            _written_power(base, -exponent if is_divisor else exponent)
+        )
+    if abs(coefficient.p) != 1 or not above:
+        above.insert(0, Number(Fraction(abs(int(coefficient.p)))))
+    if coefficient.q != 1:
+        below.insert(0, Number(Fraction(int(coefficient.q))))
+    node = Quotient(_product(above), _product(below)) if below else _product(above)
+    return Negative(node) if is_negative else node
+
+
+def _turn_differences(powers: list[tuple[sympy.Expr, sympy.Expr]], is_negative: bool) -> bool:
+    """Write -(c - 1) as 1 - c among the factors, and say whether a minus is left over."""
+    if not any(base.is_Add for base, _ in powers):
+        return is_negative
+    turnable = []
+    for index, (base, exponent) in enumerate(powers):
+        if base.is_Add and exponent.is_Integer:
+            minuses = [term.as_coeff_Mul()[0].is_negative for term in base.args]
+            if all(minuses) or (sum(minuses) == 1 and base.as_coeff_Add()[0].is_negative):
+                powers[index] = -base, exponent
+                is_negative ^= bool(exponent.p % 2)
+                if exponent.p % 2 and not all(minuses):
+                    turnable.append(index)
+            elif any(minuses) and exponent.p % 2 and not base.as_coeff_Add()[0].is_positive:
+                turnable.insert(0, index)
+    if is_negative and turnable:
+        base, exponent = powers[turnable[0]]
+        powers[turnable[0]] = -base, exponent
+        return False
+    return is_negative
+
+
+def _written_power(base: sympy.Expr, exponent: sympy.Expr) -> Node:
+    if exponent is sympy.S.One:
+        return from_sympy(base)
+    if exponent is sympy.S.Half:
+        return Call("sqrt", (from_sympy(base),))
+    return Power(from_sympy(base), from_sympy(exponent))
+
+
+def _product(factors: list[Node]) -> Node:
+    return factors[0] if len(factors) == 1 else Product(tuple(factors))

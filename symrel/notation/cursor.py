@@ -1,0 +1,100 @@
+"""A place in a text, past the LaTeX that only affects its looks."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+from symrel import limits
+from symrel.errors import NotationError
+from symrel.notation.text import clean, spell_accents
+
+_DISPLAYS = "equation|align|aligned|alignat|eqnarray|gather|gathered|split|multline|displaymath"
+_LOOKS = re.compile(
+    r"(?P<kept>\\\\(?:\[-?[\d.]+[a-z]{2}\])?|\\[&$])"
+    r"|\\(?:left|right|[bB]igg?[lrm]?)(?![A-Za-z])\.?"
+    r"|\\(?:q?quad|displaystyle|textstyle|limits|nolimits|nonumber|notag|rm|it|bf|hfill"
+    r"|thinspace|enspace|allowbreak|hline)(?![A-Za-z])"
+    r"|\\(?:label|hspace\*?|[hv]?phantom)\{[^{}]*\}"
+    rf"|\\begin\{{(?:{_DISPLAYS})\*?\}}(?:\[[tbc]\]|\{{\d\}})?|\\end\{{(?:{_DISPLAYS})\*?\}}"
+    r"|\\(?:text|mbox)\{ *\}|\\[,;:! ]|~|(?<![\^_}])\{\}"
+)
+_DOLLARS = re.compile(r"(?P<kept>\\[\\$])|\$|\\[][()]")
+_LAYOUT = re.compile(r"(?P<kept>\\&)|\\\\(?:\[-?[\d.]+[a-z]{2}\])?|&")
+_SPACE = re.compile(r"\s*")
+
+
+class Source:
+    """A cleaned text in three versions of one length, so that a position holds in each."""
+
+    def __init__(self, text: str) -> None:
+        self.shown = spell_accents(clean(text))
+        """What an error message quotes."""
+        self.laid_out = _LOOKS.sub(_blank, _DOLLARS.sub(_blank, self.shown))
+        r"""Without spacing, sizes and dollars, but with `&` and `\\`."""
+        self.bare = _LAYOUT.sub(_blank, self.laid_out)
+        """What the grammar reads."""
+        self.is_latex = "\\" in self.shown
+        self.is_typeset = self.is_latex or "{" in self.shown or not self.shown.isascii()
+        self.has_stars = bool(re.search(r"\*(?!\()", self.shown))
+        """Whether the author writes products out, so that `pq` is unlikely to be one."""
+
+    def error(self, cause: str, position: int) -> NotationError:
+        return NotationError(cause, self.shown, position)
+
+
+def _blank(match: re.Match[str]) -> str:
+    return match["kept"] or " " * len(match[0])
+
+
+@cache
+def _compiled(pattern: str) -> re.Pattern[str]:
+    return re.compile(pattern, re.ASCII)
+
+
+class Cursor:
+    """Reads a stretch of a text from left to right."""
+
+    def __init__(self, source: Source, start: int, end: int, text: str | None = None) -> None:
+        self.source = source
+        self.text = source.bare if text is None else text
+        self.start = self.position = start
+        self.end = end
+        self._depth = 0
+
+    def touching(self, pattern: str) -> re.Match[str] | None:
+        """The match that starts exactly here."""
+        return _compiled(pattern).match(self.text, self.position, self.end)
+
+    def next_position(self) -> int:
+        """Where the next character that is not a space stands."""
+        space = _SPACE.match(self.text, self.position, self.end)
+        return space.end() if space else self.end
+
+    def sees(self, pattern: str) -> re.Match[str] | None:
+        """The match that starts after any spaces."""
+        return _compiled(pattern).match(self.text, self.next_position(), self.end)
+
+    def take(self, pattern: str) -> re.Match[str] | None:
+        """Like `sees`, and moves past the match."""
+        if match := self.sees(pattern):
+            self.position = match.end()
+        return match
+
+    def at_end(self) -> bool:
+        return self.next_position() >= self.end
+
+    def error(self, cause: str, position: int | None = None) -> NotationError:
+        return self.source.error(cause, self.next_position() if position is None else position)
+
+    @contextmanager
+    def deeper(self) -> Iterator[None]:
+        """One more level of brackets or exponents."""
+        self._depth += 1
+        try:
+            limits.require("nesting", self._depth, "The depth of brackets")
+            yield
+        finally:
+            self._depth -= 1

@@ -1,0 +1,206 @@
+"""Where the equations of a display and the cells of a matrix begin and end."""
+
+from __future__ import annotations
+
+import re
+from itertools import pairwise
+
+from symrel.notation.cursor import Source
+from symrel.notation.states import split_outside_brackets
+
+Span = tuple[int, int]
+
+_NUMBER = r"\(\s*(?:[A-Z]\.?)?\d+(?:[.-]\d+)*[a-z]?\s*\)"
+_LABEL = re.compile(rf"(?:\\tag\*?\s*\{{([^{{}}]*)\}}|(?:\\eqno\s*|\.{{3,}}\s*)?({_NUMBER}))$")
+_LONGEST_LABEL = 60
+_ROW_BREAK = r"\\\\(?:\[-?[\d.]+[a-z]{2}\])?|\\cr(?![A-Za-z])"
+_CONTINUES = re.compile(r"[-+*/=×·(\[{)\]}^]|\\(?:times|cdot)")
+_UNFINISHED = re.compile(r"(?:[-+*/=×·^]|\\times|\\cdot)$")
+_MATRIX = re.compile(
+    r"\\begin\{([bpvBV]?matrix|smallmatrix|array)\}(?:\s*\{[lcr| ]+\})?(.*)\\end\{\1\}", re.DOTALL
+)
+
+
+def _trimmed(text: str, span: Span, also: str = "") -> Span:
+    start, end = span
+    part = text[start:end]
+    kept = part.rstrip(" \t\n" + also)
+    return start + len(kept) - len(kept.lstrip()), start + len(kept)
+
+
+def without_label(source: Source, span: Span, *, is_equation: bool) -> tuple[Span, str]:
+    """A stretch without its closing punctuation and equation number, and that number."""
+    text = source.bare
+    start, end = _trimmed(text, span, ",;")
+    if text[start:end].endswith(".") and not text[start:end].endswith(".."):
+        start, end = _trimmed(text, (start, end - 1))
+    match = _LABEL.search(text, max(start, end - _LONGEST_LABEL), end)
+    if match is None or match.start() == start:
+        return (start, end), ""
+    _, last = _trimmed(text, (start, match.start()))
+    if match[0][0] == "(":
+        gap = source.shown[last : match.start()]
+        if not gap or _UNFINISHED.search(text[max(start, last - 6) : last]):
+            return (start, end), ""
+        is_apart = text[last - 1] in ",.;" or re.search(r"quad|hfill|[$&\t\n]|  |\\[])]", gap)
+        if not re.match(r"\(\s*\d", match[0]) and not is_apart:
+            return (start, end), ""
+        if not is_apart and not is_equation:
+            raise source.error(
+                "This may be a factor or an equation number. Write * before it, or leave it out.",
+                match.start(),
+            )
+    label = "".join(match[2].split()) if match[2] else f"({match[1].strip().strip('()')})"
+    return _trimmed(text, (start, last), ",;."), label
+
+
+def equation_spans(source: Source) -> list[tuple[Span, Span, str]]:
+    """The left side, right side and label of each equation."""
+    _blank(source, r"#.*|(?<!\\)%.*|\\(?:begin|end)\{(?:cases|array)\}(?:\{[lcr]+\})?")
+    if re.search(r"\\left\s*\\\{\s*\\begin", source.shown):
+        _blank(source, r"\\\{(?=\s*\\begin)")
+    text = source.bare
+    lines = _lines(source)
+    found: list[tuple[Span, str]] = []
+    has_equals = True
+    for index, line in enumerate(lines):
+        (start, end), label = without_label(source, line, is_equation=True)
+        if found and (alone := _LABEL.match(text, start, end)):
+            found[-1] = found[-1][0], alone[2] or f"({alone[1]})"
+            continue
+        if leading := re.compile(rf"({_NUMBER})[:.]?\s+(?=[^=]*=)").match(text, start, end):
+            start, label = leading.end(), leading[1]
+        is_equation = "=" in text[start:end]
+        is_left_side = index + 1 < len(lines) and text[lines[index + 1][0]] == "="
+        if found and (not has_equals or not (is_equation or is_left_side) or text[start] == "="):
+            (first, last), earlier = found[-1]
+            if not (_CONTINUES.match(text, start) or _UNFINISHED.search(text[first:last][-6:])):
+                raise source.error(
+                    "This line is neither an equation nor the rest of one, "
+                    "which would start with + or -.",
+                    start,
+                )
+            _blank_span(source, last, start)
+            found[-1] = (first, end), label or earlier
+            has_equals |= is_equation
+        else:
+            found.append(((start, end), label))
+            has_equals = is_equation
+    if not found:
+        raise source.error("There are no equations here.", 0)
+    return [(*_sides(source, span), label) for span, label in found]
+
+
+def _blank(source: Source, pattern: str) -> None:
+    """Hide from the grammar whatever matches in the text as it is shown."""
+    bare, laid_out = list(source.bare), list(source.laid_out)
+    for match in re.finditer(pattern, source.shown):
+        bare[slice(*match.span())] = laid_out[slice(*match.span())] = " " * len(match[0])
+    source.bare, source.laid_out = "".join(bare), "".join(laid_out)
+
+
+def _blank_span(source: Source, start: int, end: int) -> None:
+    if source.bare[start:end].strip():
+        source.bare = source.bare[:start] + " " * (end - start) + source.bare[end:]
+
+
+def _lines(source: Source) -> list[Span]:
+    """The stretches that may each hold one equation, or a part of one."""
+    text = source.bare
+    breaks = re.finditer(rf"\n|{_ROW_BREAK}|\$\$|\\\]|\\end\{{\w+\*?\}}", source.shown)
+    cuts = [0, *(match.end() for match in breaks), len(text)]
+    lines = []
+    for start, end in pairwise(cuts):
+        parts = split_outside_brackets(text[start:end], "[,;]")
+        starts = [start + a for a, b in parts[1:] if "=" in text[start + a : start + b]]
+        lines += [_trimmed(text, span) for span in pairwise([start, *starts, end])]
+    return [(start, end) for start, end in lines if text[start:end].strip(" ,;.")]
+
+
+def _sides(source: Source, span: Span) -> tuple[Span, Span]:
+    start, end = span
+    parts = split_outside_brackets(source.bare[start:end], "=")
+    if len(parts) == 1 and "=" in source.bare[start:end]:
+        raise source.error("A bracket before this '=' is open.", source.bare.index("=", start))
+    if len(parts) == 1:
+        raise source.error("This equation has no '='.", start)
+    if len(parts) > 2:
+        raise source.error("Write each equation on its own line.", start + parts[1][1])
+    return (start, start + parts[0][1]), (start + parts[1][0], end)
+
+
+def matrix_spans(source: Source) -> list[list[Span]]:
+    """The cells of each row."""
+    _blank(source, r"#.*|(?<!\\)%.*")
+    text = source.laid_out
+    span = _trimmed(text, (0, len(text)))
+    if named := re.compile(r"[^=\n(\[]{1,20}=").match(text, *span):
+        span = _trimmed(text, (named.end(), span[1]))
+    if environment := _MATRIX.search(text, *span):
+        _check_surroundings(source, span, environment)
+        span = environment.span(2)
+    else:
+        span = _unwrapped(text, _trimmed(text, span, ".,;"))
+    if environment or "&" in text:
+        row_break = _ROW_BREAK if environment or "\\\\" in text else "\n"
+        rows = [_parts(text, row, "&", keep_empty=True) for row in _parts(text, span, row_break)]
+    else:
+        rows = _plain_rows(text, span)
+    if not rows:
+        raise source.error("There is no matrix here.", 0)
+    for number, row in enumerate(rows, 1):
+        if len(row) != len(rows[0]):
+            raise source.error(
+                f"Row {number} has {len(row)} entries and row 1 has {len(rows[0])}. "
+                "Separate the entries with commas or &.",
+                row[0][0] if row else span[0],
+            )
+    return rows
+
+
+def _check_surroundings(source: Source, span: Span, environment: re.Match[str]) -> None:
+    before = source.bare[span[0] : environment.start()]
+    if before.strip(" \t\n[("):
+        raise source.error("Only a name and '=' may stand before the matrix.", span[0])
+    after = source.bare[environment.end() : span[1]]
+    if _LABEL.sub("", after.strip(" \t\n.,;")).strip(" \t\n]).,;"):
+        raise source.error("Nothing may follow the matrix.", environment.end())
+
+
+def _parts(text: str, span: Span, separator: str, *, keep_empty: bool = False) -> list[Span]:
+    start, end = span
+    spans = split_outside_brackets(text[start:end], separator)
+    parts = [_trimmed(text, (start + a, start + b)) for a, b in spans]
+    return [(a, b) for a, b in parts if keep_empty or a < b]
+
+
+def _unwrapped(text: str, span: Span) -> Span:
+    """A stretch without the one pair of brackets that encloses all of it."""
+    start, end = span
+    if text[start:end][:1] + text[start:end][-1:] not in ("[]", "{}", "()"):
+        return span
+    depth = 0
+    for bracket in re.compile(r"[][(){}]").finditer(text, start, end - 1):
+        depth += 1 if bracket[0] in "([{" else -1
+        if depth == 0:
+            return span
+    return _trimmed(text, (start + 1, end - 1))
+
+
+def _plain_rows(text: str, span: Span) -> list[list[Span]]:
+    lists = _parts(text, span, "[,;\n]")
+    if all(text[row[0]] in "[{" and _unwrapped(text, row) != row for row in lists):
+        lines = [_unwrapped(text, row) for row in lists]
+    else:
+        lines = _parts(text, span, ";|\n|" + _ROW_BREAK)
+    lines = [_trimmed(text, line, ",") for line in lines]
+    # A sign with a space on both sides joins its neighbours; `a -b` is two entries.
+    spaces = r"(?<![-+*/^ \t])[ \t]++(?![*/^]|[-+][ \t])"
+    readings = [
+        [_parts(text, line, separator, keep_empty=separator == ",") for line in lines]
+        for separator in (",", r"\t", r"\s{2,}", spaces)
+    ]
+    if any(len(row) > 1 for row in readings[0]):
+        return readings[0]
+    square = (rows for rows in readings if all(len(row) == len(rows) for row in rows))
+    return next(square, readings[-1])

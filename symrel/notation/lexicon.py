@@ -1,0 +1,239 @@
+"""What a name means in a scope, and where run-together names part."""
+
+from __future__ import annotations
+
+import re
+from functools import cached_property
+
+from symrel.errors import suggestion
+from symrel.notation.atoms import Measure
+from symrel.notation.cursor import Cursor
+from symrel.notation.names import GREEK, canonical, fold, split_name
+from symrel.notation.scope import Scope
+from symrel.notation.spelling import Spelling, joined
+from symrel.notation.vocabulary import (
+    FUNCTION_ALIASES,
+    FUNCTIONS,
+    LAW_FAMILIES,
+    MEASURE_ALIASES,
+    MEASURES,
+)
+
+_LONGEST_RUN = 40
+"""Longer runs of letters are never parted, which keeps reading linear in time."""
+_STATE_PROBABILITY = r"[Pp]_?\d+"
+
+
+class Lexicon:
+    """The names of a scope, looked up under any spelling."""
+
+    def __init__(self, scope: Scope, cursor: Cursor) -> None:
+        self.scope = scope
+        self.cursor = cursor
+        self.variables = {"s", "t"}
+        """These, and the variables of integrals and of sums over roots."""
+
+    @cached_property
+    def _by_fold(self) -> dict[str, str]:
+        scope = self.scope
+        return {fold(name): name for name in (*scope.measures, *scope.laws, *scope.parameters)}
+
+    def declared(self, name: str) -> str | None:
+        """The scope's own spelling of a parameter, law or measure."""
+        scope = self.scope
+        if name in scope.parameters or name in scope.laws or name in scope.measures:
+            return name
+        found = self._by_fold.get(fold(name))
+        # p1_12 and p11_2 fold alike and are different names.
+        return None if found is None or re.search(r"\d_\d", f"{name} {found}") else found
+
+    def is_greek(self, name: str) -> bool:
+        return split_name(name)[0] in GREEK
+
+    def law(self, name: str) -> str | None:
+        found = self.declared(name)
+        return found if found in self.scope.laws else None
+
+    def distribution(self, name: str) -> str | None:
+        """The law `g1` whose distribution function is written `G1`."""
+        return self.law(name[0].lower() + name[1:]) if name[0].isupper() else None
+
+    def measure_kind(self, name: str) -> str | None:
+        """The kind of measure that a whole word names, in any case."""
+        for word in (name, name.lower()) if len(name) > 1 else (name,):
+            if (kind := MEASURE_ALIASES.get(word, word)) in MEASURES:
+                return kind
+        return None
+
+    def state(self, index: str) -> str | None:
+        """The state that a subscript stands for: `S3` for 3."""
+        states = self.scope.states
+        return next((name for name in (f"S{index}", index, f"s{index}") if name in states), None)
+
+    def probability(self, name: str) -> Measure | None:
+        """`P3` or `P_up` as the probability of a state or set."""
+        scope = self.scope
+        letters = "[Pp]" if scope.with_equations else "P"
+        if not (match := re.fullmatch(rf"{letters}(?:(\d\w*)|_(\w+))", name)):
+            return None
+        index = match[1] or match[2]
+        if scope.with_equations and name[0] == "p" and not self.cursor.sees(r"'|\(\s*t\s*\)"):
+            return None
+        state = index if index in scope.sets else self.state(index) or self.state(fold(index))
+        if state is None and scope.with_equations:
+            state = f"S{index}" if match[1] else index
+        return None if state is None else Measure("P", (state,))
+
+    def kernel_quantity(self, spelling: Spelling) -> Measure | None:
+        """`p_{12}`, `p_{11}^{(3)}`, `p_{11.3}`, `m_{12}`, `Q_{12}` or `mu_0`."""
+        if self.scope.with_equations or not self.scope.with_measures:
+            return None
+        written = spelling.stem.replace("_", "", 1) if spelling.subscript else spelling.name
+        match = re.fullmatch(
+            r"(mu|[pmQq])(\d+(?:,\d+)?)(?:[._]([\d,._]+))?", written + spelling.subscript
+        )
+        if match is None:
+            return None
+        letter, ends, passed = match[1], match[2], match[3] or spelling.label
+        if letter == "mu":
+            state = self.state(ends)
+            return Measure("sojourn", (state,)) if state and not passed else None
+        if letter == "q" and not spelling.stars:
+            return None
+        halves = [ends.split(",")] if "," in ends else _halves(ends)
+        step = self._one_reading(halves, spelling)
+        if step is None and letter != "q" and not spelling.subscript and match[3]:
+            step, passed = self._one_reading([[ends, passed]], spelling), spelling.label
+        indices = re.findall(r"\d+", passed)
+        readings = [indices, list(passed)] if passed.isdigit() and passed[1:] else [indices]
+        via = self._one_reading(readings, spelling)
+        if step is None or via is None:
+            return None
+        return Measure(letter.replace("q", "Q"), step, via=via)
+
+    def _one_reading(self, readings: list[list[str]], at: Spelling) -> tuple[str, ...] | None:
+        found = [
+            states
+            for indices in readings
+            if len(states := tuple(filter(None, map(self.state, indices)))) == len(indices)
+        ]
+        if len(found) > 1:
+            first, second = (", ".join(states) for states in found[:2])
+            raise self.cursor.error(
+                f"These digits may mean {first} or {second}. "
+                "Part them with commas, as in p_{1,12}, or write p[S1, S12 via S3].",
+                at.start,
+            )
+        return found[0] if found else None
+
+    def hint(self, name: str) -> str:
+        """A suggestion for a name that is not known."""
+        scope = self.scope
+        words = [*MEASURES, *FUNCTIONS] if scope.with_measures else FUNCTIONS
+        return suggestion(name, [*words, *scope.measures, *scope.laws, *scope.parameters])
+
+    def cut(self, spelling: Spelling, letters: str, subscript: str) -> int:
+        """How many of a run of letters and digits belong to the name that is being read."""
+        stem, source, scope = spelling.stem, self.cursor.source, self.scope
+        if stem and letters[0].isalpha():
+            return self._cut_after_greek(spelling, letters)
+        word = stem + letters
+        if len(letters) == 1 or len(word) > _LONGEST_RUN or self._is_word(word, subscript, True):
+            return len(letters)
+        if spelling.accent and not stem and letters[1].isalpha():
+            return 1
+        if scope.with_equations and (tail := re.search(rf"(?<=[^_])P(_?\d+)?$", word)):
+            if tail[1] or subscript:
+                return self._cut_before_probability(spelling, letters[: tail.start() - len(stem)])
+        indexed = re.match(r"_?\d+(?=[A-Za-z])" if stem else r"[A-Za-z]_\d+(?=[A-Za-z])", letters)
+        readings = self._partings(word, max(len(stem), 1), subscript)
+        if len(readings) > 1:
+            first, second = ("*".join(pieces) for pieces in readings[:2])
+            raise self.cursor.error(f"'{word}' may mean {first} or {second}.", spelling.start)
+        if readings and (source.is_typeset or not scope.new_names):
+            return len(readings[0][0]) - len(stem)
+        if indexed and source.is_typeset:
+            return indexed.end()
+        if readings and not source.has_stars:
+            if scope.with_measures:
+                return len(readings[0][0]) - len(stem)
+            raise self._two_readings(spelling, word, readings[0])
+        if source.is_latex and scope.new_names:
+            if re.fullmatch("[A-Za-z]{2}", letters):
+                raise self._two_readings(spelling, word, list(word))
+            if stem and re.fullmatch("_[A-Za-z]{2,}", letters):
+                raise self.cursor.error("Put this subscript in braces.", spelling.start)
+        return len(letters)
+
+    def _cut_before_probability(self, spelling: Spelling, letters: str) -> int:
+        return self.cut(spelling, letters, "") if letters else 0
+
+    def _cut_after_greek(self, spelling: Spelling, letters: str) -> int:
+        """`λc` is a product, unless the model has `lambda_c`."""
+        stem = spelling.stem
+        if letters == "t" or not (name := self.declared(f"{stem}_{letters}")):
+            return 0
+        if self.declared(stem) and self._is_word(letters, "", True):
+            raise self.cursor.error(
+                f"This may mean {name} or {stem}*{letters}. Write one of those.", spelling.start
+            )
+        return len(letters)
+
+    def _two_readings(self, spelling: Spelling, word: str, pieces: list[str]) -> Exception:
+        return self.cursor.error(
+            f"'{word}' may be one name or a product. Write {'*'.join(pieces)} for the product; "
+            f"for one name, write \\mathit{{{word}}} or list it under [values].",
+            spelling.start,
+        )
+
+    def _partings(self, word: str, least: int, subscript: str) -> list[list[str]]:
+        """Up to two ways to part a word into known names."""
+        ways: dict[int, list[list[str]]] = {len(word): [[]]}
+        starts = [i for i in range(len(word)) if word[i].isalpha() and word[i - 1 : i] != "_"]
+        for start in reversed([i for i in starts if i == 0 or i >= least]):
+            found = [
+                [word[start:end], *rest]
+                for end, rests in ways.items()
+                if self._is_piece(word[start:end], subscript, end == len(word))
+                for rest in rests
+            ]
+            if found:
+                ways[start] = found[:2]
+        return ways.get(0, [])
+
+    def _is_piece(self, piece: str, subscript: str, is_last: bool) -> bool:
+        if piece in ("s", "t") and not (self.scope.with_measures or self.cursor.source.is_typeset):
+            return False
+        return self._is_known(piece, subscript if is_last else "", is_last)
+
+    def _is_word(self, word: str, subscript: str, is_last: bool) -> bool:
+        """Whether a run is one name beyond doubt."""
+        head = re.split(r"[\d_]", word)[0]
+        is_simple = (head in GREEK or len(head) == 1) and re.fullmatch(
+            r"_?\d*|_[A-Za-z]", word[len(head) :]
+        )
+        is_reserved = word in ("oo", "general", "dt") and not subscript
+        return bool(is_simple) or is_reserved or self._is_known(word, subscript, is_last)
+
+    def _is_known(self, word: str, subscript: str, is_last: bool) -> bool:
+        name, sees = joined(word, subscript), self.cursor.sees
+        if self.declared(name) or name in self.variables:
+            return True
+        is_function = name in FUNCTIONS or name in FUNCTION_ALIASES or name.lower() in LAW_FAMILIES
+        if is_last and (is_function or self.distribution(name)) and sees(r"[(\[{^]|\\\{"):
+            return True
+        if is_last and name == "e" and sees(r"\^"):
+            return True
+        if not self.scope.with_measures:
+            return False
+        if len(name) > 1 and self.measure_kind(name):
+            return True
+        if not re.match(r"(?:mu|[PpmQ])[_\d]", canonical(name)):
+            return False
+        is_index = re.fullmatch(_STATE_PROBABILITY, name) or not self.scope.with_equations
+        spelling = Spelling(self.cursor.position, word, subscript)
+        return bool((is_index and self.probability(name)) or self.kernel_quantity(spelling))
+
+
+def _halves(digits: str) -> list[list[str]]:
+    return [[digits[:cut], digits[cut:]] for cut in range(1, min(len(digits), _LONGEST_RUN))]

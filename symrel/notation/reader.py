@@ -1,0 +1,105 @@
+"""Text to expressions, in plain, Unicode or LaTeX spelling."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+
+import sympy
+
+from symrel import limits
+from symrel.errors import InputError, NotationError
+from symrel.notation.convert import to_sympy
+from symrel.notation.cursor import Cursor, Source
+from symrel.notation.displays import Span, equation_spans, matrix_spans, without_label
+from symrel.notation.grammar import Grammar
+from symrel.notation.scope import Scope
+from symrel.notation.spelling import read_spelling
+from symrel.notation.states import read_state
+from symrel.notation.tree import Node
+
+__all__ = [
+    "Equation",
+    "parse",
+    "parse_equations",
+    "parse_matrix",
+    "read",
+    "read_name",
+    "read_state",
+]
+
+_OPEN = Scope()
+
+
+@dataclass(frozen=True)
+class Equation:
+    """One printed equation."""
+
+    left: Node
+    right: Node
+    line_offset: int
+    """How many lines into the text it starts."""
+    label: str = ""
+    """Its number in brackets, such as `(3.2)`, if it has one."""
+
+
+def parse(text: str, scope: Scope = _OPEN) -> Node:
+    """An expression as it is written. Dollars, a final stop and an equation number are dropped."""
+    source = Source(text)
+    span, _ = without_label(source, (0, len(source.bare)), is_equation=False)
+    return _parse_span(source, span, scope)
+
+
+def read(text: str, scope: Scope = _OPEN) -> sympy.Expr:
+    r"""The value of an expression.
+
+    >>> read(r"\frac{\mu(2\lambda + \mu)}{0.5}")
+    2*mu*(2*lambda + mu)
+    """
+    node = parse(text, scope)
+    try:
+        return to_sympy(node)
+    except InputError as error:
+        raise NotationError(str(error), Source(text).shown) from None
+
+
+def read_name(text: str) -> str:
+    r"""The canonical name for any spelling of one.
+
+    >>> {read_name(name) for name in ("lambda1", "lambda_1", "λ1", "λ₁", r"$\lambda_{1}$")}
+    {'lambda1'}
+    """
+    source = Source(text)
+    cursor = Cursor(source, 0, len(source.bare))
+    spelling = read_spelling(cursor, lambda _, letters, __: len(letters))
+    if spelling is None or spelling.exponent or not cursor.at_end():
+        raise cursor.error("A name is a letter followed by letters, digits or a subscript.")
+    greek = re.match(r"\s*[Α-ω]([A-Za-z]\w*)", source.bare)
+    if greek:
+        spelling.stem = f"{spelling.stem.removesuffix(greek[1])}_{greek[1]}"
+    return spelling.full_name
+
+
+def parse_equations(text: str, scope: Scope = _OPEN) -> list[Equation]:
+    """A system of equations, in which `P0` is a state probability at time t."""
+    source, scope = Source(text), replace(scope, with_equations=True)
+    equations, line, counted = [], 0, 0
+    for left, right, label in equation_spans(source):
+        line += source.shown.count("\n", counted, left[0])
+        counted = left[0]
+        sides = (_parse_span(source, side, scope) for side in (left, right))
+        equations.append(Equation(next(sides), next(sides), line, label))
+    return equations
+
+
+def parse_matrix(text: str, scope: Scope = _OPEN) -> list[list[Node]]:
+    """The rows of a matrix, all of one length."""
+    source = Source(text)
+    return [[_parse_span(source, cell, scope) for cell in row] for row in matrix_spans(source)]
+
+
+def _parse_span(source: Source, span: Span, scope: Scope) -> Node:
+    try:
+        return Grammar(Cursor(source, *span), scope).expression()
+    except RecursionError:
+        raise limits.exceeded("nesting", "The depth of brackets") from None

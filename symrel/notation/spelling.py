@@ -1,0 +1,151 @@
+"""A name with its subscript, accent, stars and primes, before it is given a meaning."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from symrel.notation.cursor import Cursor
+from symrel.notation.names import GREEK, canonical
+from symrel.notation.vocabulary import FUNCTION_ALIASES, FUNCTIONS
+
+_BY_LETTER = {letter: name for name, letter in GREEK.items()}
+_COMMANDS = {
+    **{prefix + name: name for name in GREEK for prefix in ("", "var", "up")},
+    **{name: name for name in (*FUNCTIONS, *FUNCTION_ALIASES) if name != "sqrt"},
+    "ell": "l",
+}
+_ACCENTS = {"overline": "bar", "widetilde": "tilde", "widehat": "hat"}
+_FONT = r"\\(?:math(?:rm|it|sf|bf|bb|cal|tt)|text(?:rm|it|bf|tt)?|operatorname|mbox|boldsymbol|bm)"
+_OPENER = rf"\{{|\\(bar|overline|(?:wide)?tilde|(?:wide)?hat|dot)(?![A-Za-z])|{_FONT}(?![A-Za-z])"
+_FONT_WORD = _FONT + r"\s*\{\s*([A-Za-z](?:[A-Za-z\d ]|\\_)*)\}"
+_GREEK = rf"([{''.join(_BY_LETTER)}])|\\([A-Za-z]+)"
+_BRACED = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
+_SUBSCRIPT = rf"_\s*({_BRACED}|{_FONT}\s*{_BRACED}|\\[A-Za-z]+|\d+|[A-Za-zΑ-ω∞])"
+_MARK = r"\*|'|\\(?:ast|star|prime)(?![A-Za-z])"
+_MARKS = rf"\^\s*(?:({_MARK})|\{{((?:\s*(?:{_MARK}))*)\s*(?:\(([\d\s,.]+)\)\s*)?\}})"
+_EARLY_EXPONENT = r"\^\s*(\d+|[A-Za-z]|\{[^{}]*\})(?=\s*_)"
+_MOST_OPENERS = 6
+
+
+@dataclass
+class Spelling:
+    """A name as it was written."""
+
+    start: int
+    stem: str = ""
+    """In ASCII, with any subscript that needed no braces."""
+    subscript: str = ""
+    """In ASCII, with its commas and full stops."""
+    accent: str = ""
+    stars: int = 0
+    primes: int = 0
+    label: str = ""
+    """The 3 of `p_{11}^{(3)}`."""
+    exponent: tuple[int, int] | None = None
+    r"""Where the 2 of `\lambda^2_1` stands."""
+    is_greek: bool = False
+    """Whether it was written as a Greek letter or a command, and not spelt out."""
+
+    @property
+    def name(self) -> str:
+        """The canonical name of the stem and the subscript."""
+        return joined(self.stem, self.subscript)
+
+    @property
+    def is_decorated(self) -> bool:
+        return bool(self.accent or self.stars or self.primes or self.label)
+
+    @property
+    def full_name(self) -> str:
+        r"""The name as a parameter: `\bar c` is `c_bar`, and `\lambda'` is `lambda_prime`."""
+        label = re.findall(r"\d+", self.label)
+        marks = [*label, self.accent, *["star"] * self.stars, *["prime"] * self.primes]
+        return "_".join([self.name, *filter(None, marks)])
+
+
+def joined(stem: str, subscript: str) -> str:
+    """The canonical name for a stem with a subscript."""
+    return canonical(f"{stem}_{re.sub('[,.]', '_', subscript)}" if subscript else stem)
+
+
+Cutter = Callable[[Spelling, str, str], int]
+"""Given the letters that follow a stem and the subscript after them, how many belong to it."""
+
+
+def read_spelling(cursor: Cursor, cut: Cutter) -> Spelling | None:
+    """The name at the cursor, or None with the cursor unmoved."""
+    before = cursor.position
+    spelling = Spelling(cursor.next_position())
+    braces = 0
+    for _ in range(_MOST_OPENERS):
+        if cursor.sees(_FONT_WORD) or not (opener := cursor.take(_OPENER)):
+            break
+        if opener[1] and spelling.accent:
+            raise cursor.error("A name cannot have two accents.", spelling.start)
+        braces += opener[0] == "{"
+        spelling.accent = _ACCENTS.get(opener[1], opener[1]) or spelling.accent
+    if _read_stem(cursor, spelling, cut) and _read_scripts(cursor, spelling, braces):
+        return spelling
+    cursor.position = before
+    return None
+
+
+def _read_stem(cursor: Cursor, spelling: Spelling, cut: Cutter) -> bool:
+    if word := cursor.take(_FONT_WORD):
+        spelling.stem = "_".join(word[1].replace("\\_", "_").split())
+        return True
+    if greek := cursor.take(_GREEK):
+        spelling.stem = _BY_LETTER[greek[1]] if greek[1] else _COMMANDS.get(greek[2], "")
+        spelling.is_greek = True
+        if spelling.stem not in GREEK and spelling.stem != "l":
+            return bool(spelling.stem)
+        run = cursor.touching(r"(?:_?\d|_[A-Za-z])\w*" if greek[2] else r"_?[A-Za-z\d]\w*")
+    else:
+        run = cursor.sees(r"[A-Za-z]\w*")
+    if run is None:
+        return spelling.is_greek
+    letters = run[0].rstrip("_")
+    cursor.position = run.start() + len(letters)
+    script = cursor.sees(_SUBSCRIPT)
+    length = cut(spelling, letters, _ascii(script[1]) if script else "")
+    cursor.position = run.start() + length
+    spelling.stem += letters[:length]
+    if length == len(letters) and not script and cursor.touching(r"_(?![\w{\\])"):
+        cursor.position += 1
+        spelling.stem += "_"  # as in Python's `lambda_`
+    return True
+
+
+def _read_scripts(cursor: Cursor, spelling: Spelling, braces: int) -> bool:
+    """Read what is attached to the stem, and say whether its braces were all closed."""
+    while True:
+        if braces and cursor.take(r"\}"):
+            braces -= 1
+        elif not spelling.subscript and (script := cursor.take(_SUBSCRIPT)):
+            spelling.subscript = _ascii(script[1])
+            if not re.fullmatch(r"[A-Za-z\d]+(?:[,._][A-Za-z\d]+)*", spelling.subscript, re.ASCII):
+                raise cursor.error("A subscript may hold only letters and digits.", script.start())
+        elif cursor.take("'"):
+            spelling.primes += 1
+        elif (marks := cursor.sees(_MARKS)) and any(marks.groups()):
+            cursor.position = marks.end()
+            written = marks[1] or marks[2] or ""
+            stars = len(re.findall(r"\*|ast|star", written))
+            if stars and spelling.primes:
+                raise cursor.error("For a transform's derivative, write g^{*\\prime}.", marks.end())
+            spelling.stars += stars
+            spelling.primes += len(re.findall("'|prime", written))
+            spelling.label = "".join((marks[3] or spelling.label).split())
+        elif not spelling.exponent and (early := cursor.take(_EARLY_EXPONENT)):
+            spelling.exponent = early.span(1)
+        else:
+            return braces == 0
+
+
+def _ascii(subscript: str) -> str:
+    text = re.sub(_FONT + r"(?![A-Za-z])", "", subscript).replace("\\_", "_").replace("∞", "oo")
+    text = text.replace("\\infty", "oo")
+    text = re.sub(_GREEK, lambda m: _BY_LETTER.get(m[1]) or _COMMANDS.get(m[2], m[0]), text)
+    return re.sub(r"[{}\s]", "", text)

@@ -1,0 +1,54 @@
+"""Expressions to text. The reader reads back whatever is written here."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from types import MappingProxyType
+
+import sympy
+
+from symrel.notation.convert import from_sympy
+from symrel.notation.escaping import checked_symbol, latex_text
+from symrel.notation.printer import PlainPrinter
+from symrel.notation.tree import Node
+from symrel.notation.typeset import LatexPrinter, UnicodePrinter
+
+__all__ = ["checked_symbol", "latex", "latex_text", "latex_to_mathml", "mathml", "plain", "unicode"]
+
+_NO_SYMBOLS: Mapping[str, str] = MappingProxyType({})
+
+
+def _written(x: Node | sympy.Expr) -> Node:
+    return x if isinstance(x, Node) else from_sympy(x)
+
+
+def plain(x: Node | sympy.Expr) -> str:
+    """With Python's operators and ASCII names: `(3*lambda + mu)/(2*lambda**2)`."""
+    node = _written(x)
+    return PlainPrinter(node).write(node)
+
+
+def unicode(x: Node | sympy.Expr) -> str:
+    """For a terminal: `(3λ + μ)/(2λ²)`."""
+    node = _written(x)
+    return UnicodePrinter(node).write(node)
+
+
+def latex(x: Node | sympy.Expr, symbols: Mapping[str, str] = _NO_SYMBOLS) -> str:
+    """Maths-mode LaTeX. `symbols` gives the typeset names of parameters, laws and measures."""
+    node = _written(x)
+    return LatexPrinter(node, symbols).write(node)
+
+
+def mathml(x: Node | sympy.Expr, symbols: Mapping[str, str] = _NO_SYMBOLS) -> str:
+    """One `<math>` element."""
+    return latex_to_mathml(latex(x, symbols))
+
+
+def latex_to_mathml(latex: str, display: bool = False) -> str:
+    """A well-formed `<math>` element for LaTeX that symrel wrote."""
+    from latex2mathml.converter import convert
+
+    source = re.sub(r"\\(begin|end)\{aligned\}", r"\\\1{split}", latex)
+    return str(convert(source, display="block" if display else "inline"))

@@ -13,83 +13,14 @@ from symrel.model.model import Model
 from symrel.notation.names import natural_order
 from symrel.notation.writer import plain
 
-_RESERVED = frozenset(
-    [
-        "A",
-        "C",
-        "E",
-        "F",
-        "G",
-        "I",
-        "P",
-        "R",
-        "S",
-        "U",
-        "W",
-        "X",
-        "Pmax",
-        "Pmin",
-        "Rmax",
-        "Rmin",
-        "atLeastOneOf",
-        "atMostOneOf",
-        "bool",
-        "ceil",
-        "clock",
-        "const",
-        "csg",
-        "ctmc",
-        "ctmdp",
-        "deadlock",
-        "double",
-        "dtmc",
-        "endinit",
-        "endinvariant",
-        "endmodule",
-        "endobservables",
-        "endplayer",
-        "endrewards",
-        "endsystem",
-        "exactlyOneOf",
-        "false",
-        "filter",
-        "floor",
-        "formula",
-        "func",
-        "global",
-        "init",
-        "int",
-        "invariant",
-        "label",
-        "log",
-        "ma",
-        "max",
-        "mdp",
-        "min",
-        "mod",
-        "module",
-        "nondeterministic",
-        "observable",
-        "observables",
-        "of",
-        "player",
-        "pomdp",
-        "popta",
-        "pow",
-        "prob",
-        "probabilistic",
-        "pta",
-        "rate",
-        "rewards",
-        "round",
-        "smg",
-        "stochastic",
-        "system",
-        "true",
-        "state",
-        "symrel",
-    ]
-)
+_KEYWORDS = """
+    A C E F G I P R S U W X Pmax Pmin Rmax Rmin atLeastOneOf atMostOneOf bool ceil clock const csg
+    ctmc ctmdp deadlock double dtmc endinit endinvariant endmodule endobservables endplayer
+    endrewards endsystem exactlyOneOf false filter floor formula func global init int invariant
+    label log ma max mdp min mod module nondeterministic observable observables of player pomdp
+    popta pow prob probabilistic pta rate rewards round smg stochastic system true
+"""
+_RESERVED = frozenset([*_KEYWORDS.split(), "state", "symrel"])
 
 
 def prism(model: Model) -> str:
@@ -140,9 +71,10 @@ class _Writer:
         yield f"  state : [0..{max(len(index) - 1, 1)}] init {index[next(iter(model.initial))]};"
         for arrow in model.transitions:
             action = self.actions.get((arrow.source, arrow.target), "")
+            ends = _comment(f"{arrow.source} to {arrow.target}")
             yield (
                 f"  [{action}] state={index[arrow.source]} -> {self._expression(arrow.weight)} : "
-                f"(state'={index[arrow.target]}); // {_comment(f'{arrow.source} to {arrow.target}')}"
+                f"(state'={index[arrow.target]}); // {ends}"
             )
         yield "endmodule"
 

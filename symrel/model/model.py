@@ -21,11 +21,6 @@ from symrel.notation.scope import Scope
 Settings: TypeAlias = Mapping[Any, Any]
 """Names (in any spelling, or as symbols) with numbers, text or SymPy expressions."""
 
-_OF_FAILURE = (
-    *("availability", "unavailability", "interval_availability", "reliability"),
-    *("mtsf", "mtsf_variance", "mut", "mdt", "mtbf", "failure_frequency"),
-)
-
 
 class CommonKeys(TypedDict, total=False):
     """The keys that any model file may have, as keyword arguments."""
@@ -272,7 +267,7 @@ class Model:
     def check_measure(self, measure: Measure) -> None:
         """Refuse a measure of failure if the model does not say what failure is."""
         named = {*measure.states, *(end for arc in measure.arcs for end in arc)}
-        of_failure = measure.kind in _OF_FAILURE and not measure.states
+        of_failure = measure.kind in validation.MEASURES_OF_FAILURE and not measure.states
         if not self.names_failure and (of_failure or named & {"up", "down"}):
             sets = validation.listed(
                 [x for x in self.dynamics.set_names if x not in ("up", "down")]

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
+from string import digits
 from typing import TYPE_CHECKING
 
 import sympy
 
 from symrel.algebra.rational import RationalFunction
-from symrel.errors import Fault, InputError
+from symrel.errors import Fault, InputError, suggestion
 from symrel.model.clocks import clock_faults
 from symrel.model.diagram import Diagram, Quantity
 from symrel.notation.atoms import MeasureAtom
@@ -21,6 +23,11 @@ from symrel.notation.writer import plain
 
 if TYPE_CHECKING:
     from symrel.model.model import Model
+
+MEASURES_OF_FAILURE = (
+    *("availability", "unavailability", "interval_availability", "reliability"),
+    *("mtsf", "mtsf_variance", "mut", "mdt", "mtbf", "failure_frequency"),
+)
 
 
 @lru_cache(maxsize=4096)
@@ -53,6 +60,18 @@ def listed(names: Sequence[str], most: int = 8) -> str:
     """Names joined for a message, cut short if there are many."""
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
+
+
+def misspelt_name(expr: sympy.Expr, known: Collection[str]) -> str | None:
+    """A complaint of a new name in a measure that looks like a known one. Others are costs."""
+    words = [*known, *MEASURES_OF_FAILURE, "mttf"]
+    for name in sorted({symbol.name for symbol in expr.free_symbols} - {*words}):
+        # Names that differ only in their numbers, such as cost1 and cost2, are meant to.
+        others = [word for word in words if word.rstrip(digits) != name.rstrip(digits)]
+        if len(name) > 3 and get_close_matches(name.lower(), others, cutoff=0.8):
+            hint = suggestion(name, others)
+            return f"'{name}' is not a measure or a parameter of this model.{hint}"
+    return None
 
 
 def find_cycle(uses: Mapping[str, set[str]]) -> list[str]:

@@ -214,7 +214,13 @@ def _measures(reading: Reading, model: Model) -> dict[str, sympy.Expr]:
         name: made[name] for name in made if name not in {*model.scope.parameters, *model.law_terms}
     }
     scope = replace(model.scope, measures=frozenset([*made, *keys]))
-    return made | reading.expressions(scope, "measures")
+    own = reading.expressions(scope, "measures")
+    # A name that [values] gives is meant, whatever it looks like.
+    known = [*scope.parameters, *scope.measures, *reading.names("values")]
+    for name, expr in own.items():
+        if complaint := validation.misspelt_name(expr, known):
+            reading.fault(f"measures.{name}: {complaint}", "measures", keys[name])
+    return made | own
 
 
 def _is_built_in(name: str) -> bool:

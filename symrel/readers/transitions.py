@@ -95,8 +95,9 @@ def _split(entry: object) -> tuple[str, str, Any]:
         ends, colon, label = entry.replace("&", " ").partition(":")
         if colon and (arc := read_arc(ends)):
             return *arc, label.strip().removesuffix("\\\\")
-    elif isinstance(entry, list | tuple) and entry:
-        if arc := read_arc(entry[0] if len(entry) == 2 else entry[:-1]):
+    elif isinstance(entry, list | tuple):
+        ends = entry[0] if len(entry) == 2 else entry[:-1]
+        if arc := read_arc(ends):
             return *arc, entry[-1]
     raise InputError(f"Cannot read '{entry!s:.60}'. {_FORM}")
 

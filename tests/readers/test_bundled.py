@@ -1,9 +1,9 @@
 import pytest
 import sympy
-from symrel.notation.reader import read
 
 import symrel
 from symrel.errors import InputError
+from symrel.notation.reader import read
 from symrel.readers.bundled import bundled_names
 from tests.support.declared import DUPLEX, arrows
 

@@ -54,7 +54,7 @@ def test_constants_labels_and_rewards(stormpy, saved):
     assert model.parameters == ("mu1", "s_")
     assert model.diagram.descriptions["S1"] == "jobs=1"
     assert_is_the_queue(model)
-    with pytest.raises(InputError, match="which states are down.*full"):
+    with pytest.raises(InputError, match=r"which states are down.*full"):
         symrel.derive(model, "mtsf")
 
 

@@ -33,7 +33,8 @@ def assert_same(model, transitions, down, rename=None, **keys):
         ),
         (
             {"units": 3, "active": 1, "switching": "p", "repair": None},
-            "S0->S1: p l; S0->S2: p (1-p) l; S0->S3: (1-p)^2 l; S1->S2: p l; S1->S3: (1-p) l; S2->S3: l",
+            "S0->S1: p l; S0->S2: p (1-p) l; S0->S3: (1-p)^2 l;"
+            "S1->S2: p l; S1->S3: (1-p) l; S2->S3: l",
             "S3",
         ),
         (

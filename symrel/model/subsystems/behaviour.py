@@ -191,7 +191,7 @@ class Behaviour:
         return State(tuple(conditions), queue)
 
     def _slots(self, i: int, now: Condition, in_repair: int) -> tuple[int, ...]:
-        """The clocks that run. Pre-emption stops the youngest, so only there is their order kept."""
+        """The clocks that run. Their order is kept only where pre-emption stops the youngest."""
         if not is_law(self.parts[i].repair):
             return ()
         idle = (slot for slot in count() if slot not in now.slots)

@@ -144,9 +144,11 @@ def declared_system(
                 if leak.state not in system.lines and leak.edits[0].row == leak.state:
                     message = f"{probability_name(leak.state)} has no equation. {message}"
                 reading.fault(message, "equations", offset=system.lines.get(row, 0))
+        suspect = {(edit.column, edit.row) for edits in repairs for edit in edits}
         return system, [
             Transition(source, target, rate, line=reading.line("equations", offset=offset))
             for source, target, rate in flows(system)
+            if (source, target) not in suspect
             for offset in [system.lines[target]]
         ]
     return None

@@ -64,7 +64,8 @@ def declared_matrix(
         for leak in leaks[convention]:
             reading.fault(_in_entries(leak, states, convention), "matrix")
         line = reading.line("matrix")
-        return [Transition(*flow, line=line) for flow in flows(systems[convention])]
+        if not leaks[convention]:
+            return [Transition(*flow, line=line) for flow in flows(systems[convention])]
     return []
 
 

@@ -34,7 +34,13 @@ def state_name(written: object) -> str:
     """The canonical name of a state given as text, a whole number or a symbol."""
     if isinstance(written, bool) or not isinstance(written, str | Integral | sympy.Symbol):
         raise InputError(f"The name of a state was expected, not {written!r:.60}.")
-    return read_state(str(written))
+    name = read_state(str(written))
+    if not name:
+        raise InputError("The name of a state is missing.")
+    # These signs would end the name in a transition or a measure; (1,0) is a name all the same.
+    if sign := re.search(r"[][,:#]|->|'''|[\x00-\x1f]", re.sub(r"(?<=\()[\w\s,]*(?=\))", "", name)):
+        raise InputError(f"{name!r:.60} cannot name a state or a set, for it holds {sign[0]!r}.")
+    return name
 
 
 def read_arc(written: object) -> tuple[str, str] | None:

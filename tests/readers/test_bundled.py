@@ -59,3 +59,13 @@ def test_a_users_own_file_comes_before_a_bundled_name(tmp_path, monkeypatch):
 def test_a_misspelt_name_gets_a_suggestion():
     with pytest.raises(InputError, match="Did you mean 'duplex'"):
         symrel.load("duplx")
+
+
+@pytest.mark.parametrize(
+    ("name", "n", "r"), [("bansal/one", 1, 1), ("bansal", 2, 1), ("bansal/three", 3, 2)]
+)
+def test_bansals_general_system_equals_the_ones_written_by_hand(name, n, r):
+    by_hand, generated = symrel.load(name), symrel.load("bansal/n-unit", at={"n": n, "r": r})
+    rename = dict(zip(generated.states, by_hand.states, strict=True))
+    assert arrows(generated, rename) == arrows(by_hand)
+    assert {rename[state] for state in generated.sets["down"]} == by_hand.sets["down"]

@@ -1,0 +1,87 @@
+"""The state transition diagram of a model, as a file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+from symrel.derivation import embedded
+from symrel.errors import InputError, UnsupportedError, suggestion
+from symrel.export import files
+from symrel.export.drawing.dot import dot
+from symrel.export.drawing.graph import graph_of
+from symrel.export.drawing.layout import Scene, lay_out
+from symrel.export.drawing.tikz import tikz
+from symrel.formula import layout
+from symrel.model.model import Model, Settings
+
+_DOT, _TIKZ, _IMAGES = ("dot", "gv"), ("tex", "tikz"), ("svg", "png", "pdf")
+
+
+def diagram(model: Model, output: str | os.PathLike[str], *, at: Settings | None = None) -> Path:
+    """Draw the states and transitions of a model.
+
+    Up states are circles, states in a set named `degraded` dashed circles, and down states
+    squares. In a model with general laws, a dot marks each regeneration point.
+
+    Parameters
+    ----------
+    model
+        The model to draw.
+    output
+        The file. Its extension chooses the format: `.dot` or `.gv`; `.tex` or `.tikz` for a
+        TikZ picture; `.svg`, `.png` or `.pdf`. All but DOT need the `diagram` extra.
+    at
+        Parameters to fix first.
+    """
+    extension = extension_of(output, (*_DOT, *_TIKZ, *_IMAGES), "diagram")
+    model = model.fix(at) if at else model
+    graph = graph_of(model, regeneration_points(model))
+    content: str | bytes
+    if extension in _DOT:
+        content = dot(graph)
+    elif extension in _TIKZ:
+        picture = Drawing(lay_out(graph, layout.ONE_COLUMN)).tikz(layout.ONE_COLUMN)
+        content = f"% The preamble needs \\usepackage{{amsmath, amssymb, tikz}}.\n{picture}\n"
+    else:
+        content = Drawing(lay_out(graph, 1.3 * layout.ONE_COLUMN)).image(extension)
+    return files.write(output, content, inputs=[model.source])
+
+
+def extension_of(output: str | os.PathLike[str], known: Collection[str], what: str) -> str:
+    """The format that a file's name asks for."""
+    extension = Path(output).suffix.lower().removeprefix(".")
+    if extension not in known:
+        choices = [f".{x}" for x in known]
+        hint = suggestion(f".{extension}", choices)
+        raise InputError(f"The name of a {what} must end in one of {', '.join(choices)}.{hint}")
+    return extension
+
+
+def regeneration_points(model: Model) -> tuple[str, ...]:
+    """The states to mark: none in a Markov chain, where all regenerate."""
+    try:
+        return embedded.regeneration_states(model) if model.has_clocks else ()
+    except UnsupportedError:
+        return ()
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A laid-out diagram, as the picture of a document."""
+
+    scene: Scene
+
+    @property
+    def width(self) -> float:
+        return self.scene.width
+
+    def image(self, extension: str) -> bytes:
+        from symrel.export.drawing.image import paint, saved
+
+        return saved(paint(self.scene), extension)
+
+    def tikz(self, width: float) -> str:
+        return tikz(self.scene, self.scene.scale(width - 2))

@@ -1,0 +1,1 @@
+"""One document structure, and its renderers: LaTeX, HTML and Word."""

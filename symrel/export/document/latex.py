@@ -1,0 +1,265 @@
+"""A document as LaTeX for pdflatex, with standard packages only."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import count
+
+from symrel.export.document.structure import (
+    Block,
+    Bullets,
+    Code,
+    Comparison,
+    Display,
+    Document,
+    Figure,
+    Flagged,
+    Heading,
+    Inline,
+    Maths,
+    Matrix,
+    Paragraph,
+    Reference,
+    Strong,
+    Table,
+    Text,
+    inlines,
+)
+from symrel.export.document.typesetting import Typesetter
+from symrel.formula import layout
+from symrel.notation.writer import latex_text
+
+PACKAGES = r"\usepackage{amsmath, amssymb, booktabs, tabularx, graphicx, xcolor, tikz}"
+
+_PREAMBLE = r"""\usepackage[T1]{fontenc}
+\usepackage{lmodern}
+\usepackage[a4paper, textwidth=%dpt, vmargin=26mm, columnsep=20pt]{geometry}
+%s
+\usepackage[font=small, labelfont=bf, labelsep=period]{caption}
+\usepackage{microtype}
+\setlength{\mathindent}{1.5em}
+\renewcommand{\topfraction}{0.9}
+\renewcommand{\textfraction}{0.08}
+\renewcommand{\floatpagefraction}{0.8}
+\raggedbottom"""
+
+_FIT = r"""% Shrinks a table or a matrix, but only if it is wider than the text.
+\providecommand{\symrelfit}[1]{\sbox0{#1}%
+  \ifdim\wd0>\linewidth\resizebox{\linewidth}{!}{\usebox0}\else\usebox0\fi}"""
+
+_STANDALONE_WIDTH = 440
+_SPAN = 2 * layout.TWO_COLUMN + 10
+"""The width of two columns together."""
+_PAGE_LINES = 42
+"""The lines of a table that surely fit one page."""
+_CHARACTER = 4.9
+"""The mean width of a character of a table, in points."""
+_LONG_WORD = re.compile(r"\S{20,}")
+
+
+def render(
+    document: Document, *, name: str, fragment: bool = False, columns: int = 1
+) -> tuple[str, dict[str, bytes]]:
+    """The LaTeX source, and the picture files that it includes, whose names begin with `name`."""
+    if columns == 2:
+        width, span = layout.TWO_COLUMN, _SPAN
+    else:
+        width = span = layout.ONE_COLUMN if fragment else _STANDALONE_WIDTH
+    renderer = _Renderer(document, width, span, re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-"))
+    body = "\n\n".join(map(renderer.block, document.blocks))
+    # A blank line around a display would end the sentence that the display is part of.
+    body = re.sub(r"\n\n(?=\\begin\{(equation|gather)|\\\[)", "\n", body)
+    body = re.sub(r"(\\end\{(?:equation|gather)\*?\}|\\\])\n\n(?=[a-z])", "\\1\n", body)
+    body = f"{_FIT}\n\\begingroup\\allowdisplaybreaks\\sloppy\n\n{body}\n\n\\par\\endgroup\n"
+    if fragment:
+        return f"% The preamble needs:\n% {PACKAGES}\n{body}", renderer.files
+    lines = [
+        f"\\documentclass[10pt, fleqn{', twocolumn' * (columns == 2)}]{{article}}",
+        _PREAMBLE % (span + 20 * (columns - 1), PACKAGES),
+        f"\\title{{{_escaped(document.title)}}}\n\\author{{}}\n\\date{{}}",
+        f"\\begin{{document}}\n\\maketitle\n\n{body}\\end{{document}}\n",
+    ]
+    return "\n".join(lines), renderer.files
+
+
+def _escaped(text: str) -> str:
+    """Text on one line, in which a very long word may break."""
+    pieces, start = [], 0
+    text = re.sub(r"\s*\n\s*", " ", text)
+    for word in _LONG_WORD.finditer(text):
+        parts = re.findall(r".{1,16}?(?:[*/+=,)_.]+|$)|.{1,16}", word[0])
+        pieces += [latex_text(text[start : word.start()])]
+        pieces += ["\\allowbreak{}".join(map(latex_text, parts))]
+        start = word.end()
+    return "".join([*pieces, latex_text(text[start:])])
+
+
+class _Renderer:
+    def __init__(self, document: Document, width: float, span: float, name: str) -> None:
+        self.files: dict[str, bytes] = {}
+        self._typesetter = Typesetter(document, width)
+        self._width, self._span, self._name = width, span, name or "report"
+        self._labelled = {
+            block.label: block
+            for block in document.blocks
+            if isinstance(block, Display | Table | Figure) and block.label
+        }
+        self._pictures = count(1)
+
+    def text(self, text: Text) -> str:
+        return "".join(map(self._inline, inlines(text)))
+
+    def _inline(self, inline: Inline) -> str:
+        match inline:
+            case Maths(latex):
+                return f"${latex}$"
+            case Strong(text):
+                return f"\\textbf{{{_escaped(text)}}}"
+            case Code(text):
+                return "\\texttt{" + _escaped(text).replace("--", "-{}-") + "}"
+            case Flagged(text):
+                boxed = f"\\colorbox{{red!15}}{{\\textbf{{{latex_text(text)}}}}}"
+                return f"{{\\fboxsep=1pt{boxed}}}"
+            case Reference(label):
+                block, key = self._labelled[label], self._key(label)
+                if not isinstance(block, Display):
+                    return f"{type(block).__name__}~\\ref{{{key}}}"
+                several = len(self._typesetter.rows(block)) > 1
+                return f"\\eqref{{{key}}}" + f"--\\eqref{{{key}:last}}" * several
+        return _escaped(inline)
+
+    def _key(self, label: str) -> str:
+        """A label that differs from those of other fragments in the same manuscript."""
+        return f"{self._name}:{label}"
+
+    def block(self, block: Block) -> str:
+        match block:
+            case Heading(text, level, numbered):
+                star = "" if numbered else "*"
+                return f"\\{'sub' * (level - 1)}section{star}{{{self.text(text)}}}"
+            case Paragraph(text):
+                return self.text(text)
+            case Bullets(items):
+                lines = "\n".join(f"\\item{{}}{self.text(item)}" for item in items)
+                return _environment("itemize", f"\\raggedright\\itemsep=0pt\n{lines}")
+            case Display():
+                return self._display(block)
+            case Matrix():
+                matrix = f"$\\arraycolsep=3.5pt {self._typesetter.matrix(block)}$"
+                return _environment("center", f"\\symrelfit{{{matrix}}}")
+            case Comparison():
+                return self._comparison(block)
+            case Table():
+                return "\n\n".join(self._table(block))
+            case Figure():
+                return self._figure(block)
+
+    def _display(self, display: Display) -> str:
+        rows = list(self._typesetter.rows(display))
+        if display.label:
+            rows[0] += f" \\label{{{self._key(display.label)}}}"
+            if len(rows) > 1:
+                rows[-1] += f" \\label{{{self._key(display.label)}:last}}"
+        return _equations(rows, display.numbered)
+
+    def _comparison(self, comparison: Comparison) -> str:
+        share = 1 / len(comparison.sides) - 0.02
+        titles = [f"\\textit{{{_escaped(title)}}}" for title, _ in comparison.sides]
+        sides = [self._typesetter.broken(e, share * self._width - 18) for _, e in comparison.sides]
+        lines = max(sum(1 + row.count("\\\\") for row in rows) for rows in sides)
+        if self._width == self._span and lines <= _PAGE_LINES / 2:
+            boxes = (
+                f"\\begin{{minipage}}[t]{{{share:.2f}\\linewidth}}\n{title}\n"
+                f"{_equations(rows, False)}\n\\end{{minipage}}"
+                for title, rows in zip(titles, sides, strict=True)
+            )
+            return "\\medskip\\noindent\n" + "\\hfill\n".join(boxes) + "\\medskip"
+        # Half a column is too narrow, and a minipage cannot run over a page.
+        sides = [self._typesetter.broken(e, self._width - 18) for _, e in comparison.sides]
+        return "\n\n".join(
+            f"\\noindent{title}\n{_equations(rows, False)}"
+            for title, rows in zip(titles, sides, strict=True)
+        )
+
+    def _table(self, table: Table) -> Iterator[str]:
+        """A table in as many pieces as it takes for each to fit a page."""
+        cells = [table.header, *table.rows]
+        widths = [_CHARACTER * max(map(_length, column)) + 12 for column in zip(*cells, strict=True)]
+        spans = bool(table.caption) and self._width < min(self._span, sum(widths))
+        room = self._span if spans else self._width
+        wraps = "p" in table.alignment and sum(widths) > room
+        panels = [list(range(len(widths)))] if wraps else _panels(widths, room)
+        step = max(1, int(_PAGE_LINES / (1 + sum(widths) // room if wraps else 1)))
+        caption = f"\\caption{{{self.text(table.caption)}}}\\label{{{self._key(table.label)}}}"
+        for panel in panels:
+            for start in range(0, max(len(table.rows), 1), step):
+                tabular = self._tabular(table, table.rows[start : start + step], panel, wraps)
+                if table.caption:
+                    content = f"\\centering\\small\n{caption}\n{tabular}"
+                    yield _float("table", content, spans)
+                    caption = f"{self._inline(Reference(table.label))}, continued.\\par\\smallskip"
+                else:
+                    yield _environment("center", f"\\small\n{tabular}")
+
+    def _tabular(
+        self, table: Table, rows: Sequence[Sequence[Text]], panel: list[int], wraps: bool
+    ) -> str:
+        def line(row: Sequence[Text]) -> str:
+            cells = " & ".join(self.text(row[i]) for i in panel)
+            return "{}" * cells.startswith(("[", "*")) + cells + " \\\\"
+
+        lines = ["\\toprule", line(table.header), "\\midrule", *map(line, rows), "\\bottomrule"]
+        letters = "".join(table.alignment[i] for i in panel)
+        if wraps:
+            columns = letters.replace("p", ">{\\raggedright\\arraybackslash}X")
+            return _environment("tabularx", "\n".join(lines), f"{{\\linewidth}}{{{columns}}}")
+        tabular = _environment("tabular", "\n".join(lines), f"{{{letters.replace('p', 'l')}}}")
+        return f"\\symrelfit{{{tabular}}}"
+
+    def _figure(self, figure: Figure) -> str:
+        picture = figure.picture
+        drawn = picture.tikz(self._span)
+        spans = self._span > self._width and drawn is not None and picture.width > self._width
+        if drawn is None:
+            file = f"{self._name}-plot-{next(self._pictures)}.pdf"
+            self.files[file] = picture.image("pdf")
+            share = min(1, picture.width / self._width)
+            drawn = f"\\includegraphics[width={share:.2f}\\linewidth]{{{file}}}"
+        caption = f"\\caption{{{self.text(figure.caption)}}}\\label{{{self._key(figure.label)}}}"
+        return _float("figure", f"\\centering\n\\symrelfit{{{drawn}}}\n{caption}", spans)
+
+
+def _environment(name: str, content: str, arguments: str = "") -> str:
+    return f"\\begin{{{name}}}{arguments}\n{content}\n\\end{{{name}}}"
+
+
+def _float(name: str, content: str, spans: bool) -> str:
+    return _environment(name + "*" * spans, content, "[tp]" if spans else "[!htbp]")
+
+
+def _equations(rows: Sequence[str], numbered: bool) -> str:
+    name = "equation" if len(rows) == 1 else "gather"
+    return _environment(name + "*" * (not numbered), " \\\\\n".join(rows))
+
+
+def _length(text: Text) -> float:
+    """About how many characters wide a cell is."""
+    total = 0.0
+    for inline in inlines(text):
+        match inline:
+            case Maths(latex):
+                total += layout.latex_width(latex) / _CHARACTER
+            case Strong(words) | Code(words) | Flagged(words) | Reference(words) | str(words):
+                total += len(words)
+    return total
+
+
+def _panels(widths: Sequence[float], room: float) -> list[list[int]]:
+    """The columns in groups that nearly fit the room, each group led by the first column."""
+    panels = [[0]]
+    for i in range(1, len(widths)):
+        if len(panels[-1]) > 1 and sum(widths[j] for j in [*panels[-1], i]) > 1.15 * room:
+            panels.append([0])
+        panels[-1].append(i)
+    return panels

@@ -1,0 +1,1 @@
+"""The transition diagram: what it shows, where things go, and its painters."""

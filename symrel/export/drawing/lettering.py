@@ -1,0 +1,59 @@
+"""The words and formulas in a diagram, and the room that they take."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from symrel.notation.writer import latex_text
+
+NAME_SIZE = 10
+LABEL_SIZE = 9
+"""In points: LaTeX's normal and small sizes."""
+
+
+@dataclass(frozen=True)
+class Lettering:
+    """Plain `text`, and the same as mathematics where it is that."""
+
+    text: str
+    maths: str | None = None
+
+    @property
+    def latex(self) -> str:
+        return latex_text(self.text) if self.maths is None else f"${self.maths}$"
+
+    def for_matplotlib(self, size: float) -> dict[str, Any]:
+        """The arguments of `Axes.text`. A formula that Matplotlib cannot set is shown as text."""
+        typeset = self.maths is not None and _parses(self.maths)
+        words = f"${self.maths}$" if typeset else self.text
+        return {"s": words, "parse_math": typeset, "fontproperties": _font(size)}
+
+    def size(self, size: float) -> tuple[float, float]:
+        """The width and height in points, with some to spare for TeX's own fonts."""
+        from matplotlib.textpath import text_to_path
+
+        drawn = self.for_matplotlib(size)
+        width, height, _ = text_to_path.get_text_width_height_descent(
+            drawn["s"], drawn["fontproperties"], ismath=drawn["parse_math"]
+        )
+        return width * (1.06 if drawn["parse_math"] else 1.14), max(height, 0.8 * size)
+
+
+@cache
+def _font(size: float) -> Any:
+    from matplotlib.font_manager import FontProperties
+
+    return FontProperties(family=["STIXGeneral", "DejaVu Sans"], math_fontfamily="cm", size=size)
+
+
+@cache
+def _parses(maths: str) -> bool:
+    from matplotlib.textpath import text_to_path
+
+    try:
+        text_to_path.get_text_width_height_descent(f"${maths}$", _font(LABEL_SIZE), ismath=True)
+    except ValueError:
+        return False
+    return True

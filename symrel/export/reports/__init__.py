@@ -1,0 +1,1 @@
+"""The sections of a model's report and of a referee's report."""

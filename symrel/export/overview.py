@@ -74,7 +74,7 @@ class _Writer:
     def __init__(self, model: Model, width: int, ascii: bool) -> None:
         self.model, self.width, self.ascii = model, width, ascii
         self.write: Callable[[sympy.Expr], str] = cache(plain if ascii else unicode)
-        self.arrow, self.minus, self.prime, self.times = ("->", "-", "'", "*") if ascii else "→−′ "
+        self.arrow, self.prime, self.times = ("->", "'", "*") if ascii else ("→", "′", " ")
         self.shown = model.states[:MOST_STATES]
         self.rates: dict[str, dict[str, sympy.Expr]] = defaultdict(dict)
         for arrow in model.transitions if len(model.states) <= MOST_STATES else ():
@@ -120,7 +120,10 @@ class _Writer:
                 start = "initial" if p == 1 else f"initial: {self.write(p)}"
             meaning = "".join(filter(str.isprintable, model.diagram.descriptions.get(state, "")))
             rows.append([state, status * model.names_failure, start, meaning])
-        return aligned(rows) + self._more()
+        return [self._cut(line) for line in aligned(rows)] + self._more()
+
+    def _cut(self, line: str) -> str:
+        return line if len(line) <= self.width else line[: self.width - 3] + "..."
 
     def _more(self) -> list[str]:
         hidden = len(self.model.states) - len(self.shown)
@@ -159,7 +162,7 @@ class _Writer:
             sources = [source for source in self.shown if state in self.rates[source]]
             terms = [f"+ {self._term(self.rates[source][state], source)}" for source in sources]
             if exits := self.rates[state]:
-                terms.insert(0, self.minus + self._term(sympy.Add(*exits.values()), state))
+                terms.insert(0, "-" + self._term(sympy.Add(*exits.values()), state))
             head = f"{self._probability(state) + self.prime:{margin}} = "
             first, *rest = terms or ["0"]
             lines += self.filled([head + first.removeprefix("+ "), *rest], " ", indent=len(head))
@@ -170,7 +173,7 @@ class _Writer:
         for state in self.shown:
             entries = {target: self.write(rate) for target, rate in self.rates[state].items()}
             if entries:
-                entries[state] = self.minus + self._operand(sympy.Add(*self.rates[state].values()))
+                entries[state] = "-" + self._operand(sympy.Add(*self.rates[state].values()))
             rows.append([state, *(entries.get(target, "0") for target in self.shown)])
         lines = aligned(rows, str.rjust)
         if max(map(len, lines)) <= self.width:
@@ -192,10 +195,7 @@ class _Writer:
             for name, members in self.model.sets.items()
             if name not in ("up", "down", "degraded")
         ]
-        return [
-            textwrap.shorten(x, self.width, placeholder=" ...") if len(x) > self.width else x
-            for x in aligned(rows)
-        ]
+        return [self._cut(line) for line in aligned(rows)]
 
     def rewards(self) -> list[str]:
         return self.filled([f"reward[{name}]" for name in self.model.diagram.rewards], ", ")

@@ -127,10 +127,7 @@ class Program:
                 )
                 for name, rates in chain["rewards"].items()
             },
-            descriptions={
-                state: ", ".join(part.strip() for part in valuation.strip("[]").split("&"))
-                for state, valuation in zip(states, chain["valuations"], strict=True)
-            },
+            descriptions=dict(zip(states, chain["valuations"], strict=False)),
         )
 
     def _polynomial(self, terms: list[tuple[str, dict[str, int]]]) -> sympy.Expr:

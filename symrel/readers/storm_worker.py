@@ -28,16 +28,28 @@ def _defined(program: Any, values: Mapping[str, str]) -> Any:
     return stormpy.instantiate_constants(program, written)[0] if values else program
 
 
-def _constants(program: Any) -> dict[str, dict[str, Any]]:
-    """The type of each undefined constant, and whether the states depend on it."""
-    types = {
+def _open_constants(program: Any) -> dict[str, str]:
+    return {
         c.name: "bool" if c.type.is_boolean else "int" if c.type.is_integer else "double"
         for c in program.constants
         if not c.defined
     }
 
+
+def _trial_values(program: Any) -> dict[str, str]:
+    """Values that suit a count, a rate and a probability alike in all but odd models."""
+    by_type = {"bool": "true", "int": "3", "double": "1/17"}
+    return {name: by_type[kind] for name, kind in _open_constants(program).items()}
+
+
+def _constants(program: Any) -> dict[str, dict[str, Any]]:
+    """The type of each undefined constant, and whether the states depend on it."""
+    types = _open_constants(program)
+
     def is_size(name: str) -> bool:
-        others = {x: "true" if kind == "bool" else "2" for x, kind in types.items() if x != name}
+        if program.undefined_constants_are_graph_preserving:
+            return False
+        others = {x: value for x, value in _trial_values(program).items() if x != name}
         try:
             return not _defined(program, others).undefined_constants_are_graph_preserving
         except RuntimeError:
@@ -94,28 +106,44 @@ def _reward_rates(chain: Any, reward: Any) -> list[Any]:
     return [sum(rest, first) for first, *rest in zip(*rates, strict=True)]
 
 
-def _build(program: Any, most_states: int) -> dict[str, Any]:
+def _trial_chain(program: Any, most_states: int) -> Any:
+    """The chain in floating point, where alone Storm can stop early and list every variable."""
     import stormpy
     from stormpy import developer
 
+    bounded = developer.ExplicitModelBuilderOptions[float]()
+    bounded.exploration_state_limit = most_states + 1
     options = stormpy.BuilderOptions()
-    options.set_build_all_labels()
-    options.set_build_all_reward_models()
     options.set_build_state_valuations()
-    exploration = developer.ExplicitModelBuilderOptions[stormpy.RationalFunction]()
-    exploration.exploration_state_limit = most_states + 1
-    description = developer.SymbolicModelDescription(program)
-    make_builder = developer.make_explicit_model_builder[stormpy.RationalFunction]
-    chain = make_builder(description, options, None, exploration).build()
+    try:
+        description = developer.SymbolicModelDescription(_defined(program, _trial_values(program)))
+        make_builder = developer.make_explicit_model_builder[float]
+        return make_builder(description, options, None, bounded).build()
+    except RuntimeError:
+        return None  # the trial values may be at fault; if they are not, the real build will say
+
+
+def _variables(chain: Any, state: int) -> str:
+    values = json.loads(str(chain.state_valuations.to_json(state))) or {}
+    return ", ".join(f"{name}={json.dumps(value)}" for name, value in values.items())
+
+
+def _build(program: Any, most_states: int) -> dict[str, Any]:
+    import stormpy
+
+    trial = _trial_chain(program, most_states)
+    if trial is not None and trial.nr_states > most_states:
+        return {"states": trial.nr_states}
+    chain = stormpy.build_model[stormpy.RationalFunction](program)
     states = range(chain.nr_states)
-    if len(states) > most_states:
-        return {"states": len(states)}
+    # The states are numbered alike unless a trial value made a rate vanish.
+    alike = trial is not None and trial.nr_transitions == chain.nr_transitions
     labels = {name: list(chain.labeling.get_states(name)) for name in chain.labeling.get_labels()}
     # Storm gives each state that has no way out a loop of its own making.
     stuck, functions, matrix = set(labels["deadlock"]), _Functions(), chain.transition_matrix
     return {
         "states": len(states),
-        "valuations": [chain.state_valuations.to_string(state) for state in states],
+        "valuations": [_variables(trial, state) for state in states if alike],
         "labels": labels,
         "moves": [
             [state, entry.column, functions(entry.value)]

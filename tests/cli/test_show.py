@@ -6,8 +6,8 @@ from tests.support.declared import DUPLEX, chain
 def test_show_gives_states_equations_and_generator():
     lines = [" ".join(line.split()) for line in run("show", "duplex").stdout.splitlines()]
     assert "S0 up initial both units work" in lines
-    assert "P₁′ = −(λ + μ) P₁ + 2λ P₀ + μ P₂" in lines
-    assert "S1 μ −(λ + μ) λ" in lines
+    assert "P₁′ = -(λ + μ) P₁ + 2λ P₀ + μ P₂" in lines
+    assert "S1 μ -(λ + μ) λ" in lines
 
 
 def test_show_fits_the_terminal():

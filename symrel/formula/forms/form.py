@@ -2,35 +2,85 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
 
+import sympy
+
+from symrel.formula.forms.trees import is_nameable
+from symrel.formula.solutions import Combination
 from symrel.notation.tree import Node, children, with_children
 
 
 @dataclass(frozen=True)
 class Form:
-    """One way to write a formula: `body`, with the names in it defined by `where`."""
+    """One way to write a formula: `body`, with the names in it defined by `where`.
+
+    A part is listed after every part that uses it, so a form is worked out from its end.
+    """
 
     name: str
     body: Node
     where: tuple[tuple[Node, Node], ...] = ()
+    reserved: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
+    """The model's names, which a part that is named later must not take."""
 
     def written_out(self) -> Node:
         """The body with every named part put in its place."""
         parts = dict(self.where)
 
+        @cache
+        def part(name: Node) -> Node:
+            return expand(parts[name])
+
         def expand(node: Node) -> Node:
-            if node in parts:
-                return expand(parts[node])
+            if is_nameable(node) and node in parts:
+                return part(node)
             return with_children(node, tuple(map(expand, children(node))))
 
         return expand(self.body)
 
 
+@dataclass(frozen=True)
+class Flows:
+    """Balance equations for the ratios r_j = P_j / P_start of a Markov chain.
+
+    For every state j but the start, exits[j] r_j is the sum of rates[i, j] r_i.
+    """
+
+    start: str
+    rates: Mapping[tuple[str, str], sympy.Expr]
+    exits: Mapping[str, sympy.Expr]
+
+
+@dataclass(frozen=True)
+class Balance:
+    """A measure as (the sum of above[j] r_j) / (the sum of below[j] r_j)."""
+
+    flows: Flows
+    above: Mapping[str, sympy.Expr]
+    below: Mapping[str, sympy.Expr] | None = None
+    """None for the rate at which the flows lose probability."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Hints:
-    """What the model knows that helps to write its formulas."""
+    """What the model knows that helps to write its formulas. Nothing is computed until asked."""
 
+    measure: sympy.Expr = sympy.S.Zero
+    """The measure expression whose solution is to be written."""
     names: Collection[str] = ()
     """The model's own names, which a generated name must avoid."""
+    definitions: Mapping[str, sympy.Expr] = field(default_factory=dict)
+    """What the model's defined names stand for, in its open parameters."""
+    exit_rates: Callable[[], Mapping[str, sympy.Expr]] = dict
+    """The total rate of the exponential transitions out of each state."""
+    sums: Callable[[], Iterable[sympy.Expr]] = tuple
+    """The sums that the model's rates and probabilities are written with."""
+    ratios: Callable[[], Mapping[sympy.Expr, sympy.Expr]] = dict
+    """Each failure rate, with the rate of the repair that undoes it."""
+    balance: Callable[[sympy.Expr], Balance | None] = lambda measure: None
+    """A measure in terms of balance equations, if it has any."""
+    kernel: Callable[[sympy.Expr], Combination | None] = lambda measure: None
+    """A measure in terms of the kernel's p_ij and mu_i, if it can be put so."""

@@ -1,0 +1,242 @@
+"""A form in the making: its parts have provisional names, and some will be written out."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from graphlib import TopologicalSorter
+from heapq import heappop, heappush
+from typing import NamedTuple
+
+from symrel.formula.forms.form import Form
+from symrel.formula.forms.length import length, price
+from symrel.formula.forms.naming import Family, Namer
+from symrel.formula.forms.order import arranged, is_complement, merged, polished
+from symrel.formula.forms.trees import (
+    bound_variables,
+    factors_of,
+    replaced,
+    rewritten,
+    unsigned,
+)
+from symrel.notation.tree import (
+    Call,
+    Name,
+    Negative,
+    Node,
+    Power,
+    Product,
+    Quotient,
+    Sum,
+    children,
+    walk,
+)
+
+_DEEPEST = 3
+_SUBSTANTIAL = 24
+"""The length from which a numerator or a denominator is called N or D."""
+
+
+class Role(NamedTuple):
+    """What a part is, which decides its name."""
+
+    family: Family = Family.SUM
+    subscript: str = ""
+    keep: bool = False
+    """Whether it is named even where writing it out would be shorter."""
+    label: Node | None = None
+    """What it is called, if it is a measure or one of the model's own names."""
+
+
+@dataclass
+class Draft:
+    body: Node
+    parts: dict[Node, Node] = field(default_factory=dict)
+    roles: dict[Node, Role] = field(default_factory=dict)
+
+    def add(self, value: Node, role: Role) -> Node:
+        """A provisional name for a new part."""
+        name = Name(f"#part{len(self.roles)}")
+        self.parts[name], self.roles[name] = value, role
+        return name
+
+    def settle(self, naming: float) -> None:
+        """Keep the names that pay for themselves, given that a definition costs `naming`."""
+        self.body = merged(self.body)
+        self.parts = {name: merged(self.parts[name]) for name in self._top_down()}
+        self._write_out(naming)
+        self._name_integrals()
+        while self._name_a_repeat(naming):
+            pass
+
+    def name_fractions(self) -> None:
+        """Write the formula, or each measure that it combines, as N/D."""
+        given: dict[Node, Node] = {}
+
+        def named(node: Node, family: Family) -> Node:
+            if children(node) and node not in given:
+                given[node] = self.add(node, Role(family, keep=True))
+            return given.get(node, node)
+
+        def split(node: Node) -> Node:
+            if isinstance(node, Negative):
+                return Negative(split(node.operand))
+            if not isinstance(node, Quotient):
+                return node
+            top = named(node.numerator, Family.NUMERATOR)
+            return Quotient(top, named(node.denominator, Family.DENOMINATOR))
+
+        if isinstance(unsigned(self.body), Quotient):
+            self.body = split(self.body)
+            return
+        for name in self._measures():
+            self.parts[name] = split(self.parts[name])
+
+    def form(self, name: str, reserved: frozenset[str]) -> Form:
+        """The finished form, with real names."""
+        self.body = arranged(self.body)
+        self.parts = {key: arranged(value) for key, value in self.parts.items()}
+        listed = self._top_down()
+        self._recognise_fractions()
+        roles = {key: self.roles.get(key, Role()) for key in listed}
+        images = {key: role.label for key, role in roles.items() if role.label}
+        unnamed = {key: role for key, role in roles.items() if not role.label}
+        namer = Namer([*self._rows(), *images.values()], reserved)
+        names = namer.names([(role.family, role.subscript) for role in unnamed.values()])
+        images.update(zip(unnamed, names, strict=True))
+        late = frozenset(names)
+
+        def finished(node: Node) -> Node:
+            return polished(arranged(replaced(node, images), late))
+
+        where = tuple((finished(key), finished(self.parts[key])) for key in listed)
+        return Form(name, finished(self.body), where, reserved)
+
+    def _rows(self) -> Iterator[Node]:
+        yield self.body
+        yield from self.parts.values()
+
+    def _measures(self) -> list[Node]:
+        return [name for name, role in self.roles.items() if role.label and name in self.parts]
+
+    def _used(self, node: Node) -> list[Node]:
+        return [n for n in walk(node) if isinstance(n, Name) and n in self.parts]
+
+    def _top_down(self) -> list[Node]:
+        """The parts in use, each after all that use it, and otherwise in the order of mention."""
+        met = list(dict.fromkeys(self._used(self.body)))
+        users: dict[Node, set[Node]] = {name: set() for name in met}
+        for user in met:
+            for name in self._used(self.parts[user]):
+                if name not in users:
+                    met.append(name)
+                users.setdefault(name, set()).add(user)
+        place = {name: i for i, name in enumerate(met)}
+        sorter = TopologicalSorter(users)
+        sorter.prepare()
+        listed: list[Node] = []
+        ready: list[int] = []
+        while sorter.is_active():
+            for name in sorter.get_ready():
+                heappush(ready, place[name])
+            listed.append(met[heappop(ready)])
+            sorter.done(listed[-1])
+        return listed
+
+    def _write_out(self, naming: float) -> None:
+        mentions = {None: self._used(self.body)} | {k: self._used(v) for k, v in self.parts.items()}
+        for name in list(self.parts):
+            if self.roles.get(name, Role()).keep:
+                continue
+            value = self.parts[name]
+            hosts = {key: n for key, used in mentions.items() if (n := used.count(name))}
+            uses, size = sum(hosts.values()), length(value)
+            if children(value) and uses > 1 and price(size, uses, naming) == size + naming:
+                continue
+            before = {key: self.body if key is None else self.parts[key] for key in hosts}
+            after = {key: merged(replaced(row, {name: value})) for key, row in before.items()}
+            if any(_depth(after[key]) > max(_DEEPEST, _depth(before[key])) for key in hosts):
+                continue
+            del self.parts[name], mentions[name]
+            for key, row in after.items():
+                mentions[key] = self._used(row)
+                if key is None:
+                    self.body = row
+                else:
+                    self.parts[key] = row
+
+    def _name_integrals(self) -> None:
+        bound = {x for row in self._rows() for x in bound_variables(row)}
+        for row in list(self._rows()):
+            for node in dict.fromkeys(_integrals(row)):
+                if node is not row and not (set(walk(node)) & bound) - bound_variables(node):
+                    self._name(node, Role(Family.INTEGRAL, keep=True))
+
+    def _name_a_repeat(self, naming: float) -> bool:
+        """Name the repeated sum or function that saves most, if any saves."""
+        bound = {x for row in self._rows() for x in bound_variables(row)}
+        repeats = Counter(
+            node
+            for row in self._rows()
+            for node in walk(arranged(row))
+            if isinstance(node, Sum | Call) and children(node)
+        )
+        savings = {
+            node: (uses - 1) * length(node) - uses * (1 if isinstance(node, Sum) else 4) - naming
+            for node, uses in repeats.items()
+            if uses > 1 and not is_complement(node) and bound.isdisjoint(walk(node))
+        }
+        best = max(savings, key=savings.__getitem__, default=None)
+        if best is None or savings[best] <= 0:
+            return False
+        self.body = arranged(self.body)
+        self.parts = {key: arranged(value) for key, value in self.parts.items()}
+        return self._name(best, Role())
+
+    def _name(self, node: Node, role: Role) -> bool:
+        """Put one name, which it may have already, wherever a node stands."""
+        known = (key for key, value in self.parts.items() if value == node)
+        name = next((key for key in known if key not in self._measures()), None)
+        name = name or self.add(node, role)
+
+        def exchange(row: Node) -> Node:
+            return rewritten(row, lambda part: name if part == node else part)
+
+        self.body = exchange(self.body)
+        self.parts = {k: v if k == name else exchange(v) for k, v in self.parts.items()}
+        return True
+
+    def _recognise_fractions(self) -> None:
+        for row in (self.body, *(self.parts[name] for name in self._measures())):
+            if not isinstance(fraction := unsigned(row), Quotient):
+                continue
+            for side, family in zip(
+                children(fraction)[::-1], (Family.DENOMINATOR, Family.NUMERATOR), strict=True
+            ):
+                for factor in factors_of(side):
+                    part = factor.base if isinstance(factor, Power) else factor
+                    is_plain = self.roles.get(part, Role()) == Role()
+                    if is_plain and part in self.parts and length(self.parts[part]) >= _SUBSTANTIAL:
+                        self.roles[part] = Role(family)
+
+
+def _integrals(node: Node) -> Iterator[Node]:
+    if isinstance(node, Call) and node.function == "integrate":
+        yield node
+    else:
+        for part in children(node):
+            yield from _integrals(part)
+
+
+def _depth(node: Node, in_fraction: bool = False) -> int:
+    """How deeply brackets are nested. A fraction within a fraction is too deep by itself."""
+    if isinstance(node, Call):
+        return max(map(_depth, node.arguments), default=0)
+    if isinstance(node, Quotient):
+        return _DEEPEST * in_fraction + in_fraction + max(_depth(p, True) for p in children(node))
+    brackets = isinstance(node, Product | Power)
+    return max(
+        (_depth(p, in_fraction) + (brackets and isinstance(p, Sum)) for p in children(node)),
+        default=0,
+    )

@@ -1,0 +1,65 @@
+"""Names for the parts of a formula, which never clash with the model's."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from enum import Enum
+from itertools import count
+
+from symrel.notation.names import canonical
+from symrel.notation.tree import Law, Name, Node, walk
+
+
+class Family(Enum):
+    """A kind of part, with the letters that authors use for it, best first."""
+
+    NUMERATOR = ("N", "U", "X")
+    DENOMINATOR = ("D", "V", "Y")
+    EXIT_RATE = ("a", "b", "c", "nu")
+    STATE_RATIO = ("r", "x", "y")
+    PIVOT = ("d", "h", "k")
+    RATIO = ("rho", "sigma", "kappa", "chi")
+    ROOT = ("Delta", "omega", "Omega")
+    INTEGRAL = ("I", "J", "K")
+    SUM = ("a", "b", "c", "u", "v", "w")
+
+
+class Namer:
+    """Gives out names. A letter that is in use, with any subscript, is left alone."""
+
+    def __init__(self, rows: Iterable[Node], reserved: Iterable[str]) -> None:
+        written = {n.name for row in rows for n in walk(row) if isinstance(n, Name | Law)}
+        self._stems = {re.split(r"[_\d]", name)[0] for name in (*written, *reserved)}
+
+    def letter(self, family: Family) -> str:
+        """A letter for a family, which nothing else has."""
+        spare = (letter * n for n in count(1) for letter in "WZH")
+        stem = next(x for x in (*family.value, *Family.SUM.value, None) if x not in self._stems)
+        stem = stem or next(x for x in spare if x not in self._stems)
+        self._stems.add(stem)
+        return stem
+
+    def names(self, wanted: Sequence[tuple[Family, str]]) -> list[Name]:
+        """A name for each part, from its family and the subscript that it would like."""
+        members = defaultdict(list)
+        for i, (family, _) in enumerate(wanted):
+            members[family].append(i)
+        names = {}
+        for family in filter(members.__contains__, Family):
+            stem, places = self.letter(family), members[family]
+            subscripts = [wanted[i][1] for i in places]
+            if len(places) == 1 and family is not Family.INTEGRAL:
+                subscripts = [subscripts[0] if family is Family.STATE_RATIO else ""]
+            elif not all(subscripts) or len(set(subscripts)) < len(subscripts):
+                subscripts = [str(n + 1) for n in range(len(places))]
+            for i, subscript in zip(places, subscripts, strict=True):
+                names[i] = Name(canonical(f"{stem}_{subscript}"))
+        return [names[i] for i in range(len(wanted))]
+
+
+def subscript_of(name: str) -> str:
+    """What tells a state or a rate from its fellows: 3 for S3, E for lambda_E."""
+    match = re.fullmatch(r"[A-Za-z]+?_?(\d+)|(?:S|[A-Za-z]+_)([A-Za-z\d]+)", name)
+    return (match[1] or match[2]) if match else ""

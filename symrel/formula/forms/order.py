@@ -1,0 +1,227 @@
+"""Factors and terms in the order in which people write them."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Collection
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+from symrel.formula.forms import trees
+from symrel.formula.forms.length import length
+from symrel.formula.forms.trees import negated, unsigned, whole_number
+from symrel.notation.names import GREEK, natural_order
+from symrel.notation.tree import (
+    Call,
+    Law,
+    MeasureWord,
+    Name,
+    Negative,
+    Node,
+    Number,
+    Power,
+    Product,
+    Quotient,
+    Sum,
+    children,
+    walk,
+    with_children,
+)
+
+_S, _T = Name("s"), Name("t")
+_GREEK_PLACE = {name: i for i, name in enumerate(GREEK)}
+
+Rank: TypeAlias = tuple[Any, ...]
+
+
+def merged(node: Node) -> Node:
+    """A tree in which each product is one fraction, with one number and its sign outside."""
+    return trees.rewritten(node, _merge)
+
+
+def _merge(node: Node) -> Node:
+    if isinstance(node, Sum):
+        groups = [(x,) if is_complement(x) else trees.terms_of(x) for x in node.terms]
+        return Sum(tuple(term for group in groups for term in group))
+    if not isinstance(node, Product | Quotient | Negative | Power):
+        return node
+    powers: Counter[Node] = Counter()
+    coefficient = _gather(node, 1, powers)
+    above = [trees.raised(base, n) for base, n in powers.items() if n > 0]
+    below = [trees.raised(base, -n) for base, n in powers.items() if n < 0]
+    waves = [factor for factor in above if _wave(factor)]
+    steady = [factor for factor in above if factor not in waves]
+    is_fraction = (below and (steady or abs(coefficient) != 1)) or coefficient.denominator > 1
+    if not (waves and is_fraction):
+        return trees.fraction(coefficient, above, below)
+    # A function of time stands beside its coefficient, not on top of it.
+    scaled = Product((trees.fraction(abs(coefficient), steady, below), *waves))
+    return Negative(scaled) if coefficient < 0 else scaled
+
+
+def _gather(node: Node, power: int, powers: Counter[Node]) -> Fraction:
+    """Count the factors of node**power, and return its numeric coefficient."""
+    match node:
+        case Negative(operand):
+            return (-1 if power % 2 else 1) * _gather(operand, power, powers)
+        case Product(factors):
+            coefficient = Fraction(1)
+            for factor in factors:
+                coefficient *= _gather(factor, power, powers)
+            return coefficient
+        case Quotient(top, bottom):
+            return _gather(top, power, powers) * _gather(bottom, -power, powers)
+        case Power(base, exponent) if (n := whole_number(exponent)) is not None:
+            return _gather(base, power * n, powers)
+        case Number(value) if whole_number(node):
+            return value**power
+    powers[node] += power
+    return Fraction(1)
+
+
+def is_complement(node: Node) -> bool:
+    """Whether a node is 1 - x."""
+    match node:
+        case Sum((Number(value), Negative())):
+            return value == 1
+    return False
+
+
+def _wave(node: Node) -> Node | None:
+    """The first function of time that a node holds."""
+    return next((x for x in walk(node) if isinstance(x, Call) and _T in walk(x)), None)
+
+
+def arranged(node: Node, late: Collection[Node] = ()) -> Node:
+    """A tree with its terms and factors in order. The `late` names come after the others."""
+    return trees.rewritten(node, _Order({_S, *trees.bound_variables(node)}, late).arrange)
+
+
+class _Order:
+    def __init__(self, variables: Collection[Node], late: Collection[Node]) -> None:
+        self._variables = variables
+        self._late = late
+
+    def arrange(self, node: Node) -> Node:
+        match node:
+            case Product(factors):
+                return Product(tuple(sorted(factors, key=self._place_of_factor)))
+            case Sum(terms):
+                return Sum(self._sorted_terms(terms))
+        return node
+
+    def _rank(self, atom: Node) -> Rank:
+        """Where an atom comes in the alphabet."""
+        match atom:
+            case Name(name) | Law(name):
+                return (1 if atom in self._late or name[0] == "#" else 0, *_alphabetical(name))
+            case MeasureWord(measure):
+                return (2, measure.kind not in "pm", natural_order(repr(measure)))
+            case Number(value):
+                return (-1, value)
+        function = atom.function if isinstance(atom, Call) else ""
+        return (3, function, tuple(self._rank(x) for x in walk(atom) if not children(x)))
+
+    def _place_of_factor(self, factor: Node) -> Rank:
+        base = factor.base if isinstance(factor, Power) else factor
+        if isinstance(factor, Number | Quotient):
+            return (0,)
+        if _wave(base):
+            return (7, isinstance(base, Sum), getattr(base, "function", "") != "exp")
+        if base == _T:
+            return (6,)
+        if base in self._variables:
+            return (4,)
+        if isinstance(base, Sum):
+            varies = any(x in self._variables for x in walk(base))
+            return (5 if varies else 3, length(base), self._lexical(self._leading(base)))
+        return (1, self._rank(base))
+
+    def _leading(self, node: Node) -> Counter[Rank]:
+        """The exponents in the first term of a node, were it multiplied out."""
+        match node:
+            case Number():
+                return Counter()
+            case Negative(inner) | Quotient(inner, _) | Sum((inner, *_)):
+                return self._leading(inner)
+            case Product(factors):
+                return sum(map(self._leading, factors), Counter())
+            case Power(base, exponent) if (n := whole_number(exponent)) is not None:
+                return Counter({rank: n * k for rank, k in self._leading(base).items()})
+        return Counter({(-2,) if node in self._variables else self._rank(node): 1})
+
+    @staticmethod
+    def _lexical(exponents: Counter[Rank]) -> Rank:
+        return (*sorted((rank, -n) for rank, n in exponents.items()), ((9,), 0))
+
+    def _sorted_terms(self, terms: tuple[Node, ...]) -> tuple[Node, ...]:
+        """Down the powers of s; up from a constant, as in 1 + 2 rho; or else alphabetically."""
+        leading = [self._leading(term) for term in terms]
+        has_constant = any(isinstance(unsigned(x), Number) or is_complement(x) for x in terms)
+        rising = has_constant and not any((-2,) in exponents for exponents in leading)
+
+        def place(i: int) -> Rank:
+            term, exponents = terms[i], leading[i]
+            if wave := _wave(term):
+                return (1, length(wave), self._rank(wave), isinstance(term, Negative))
+            is_fraction = isinstance(unsigned(term), Quotient)
+            degree = exponents.total() if rising else 0
+            before = -exponents[-2,], exponents[self._rank(_T)], is_fraction, degree
+            return (0, *before, self._lexical(exponents), length(term))
+
+        order = [terms[i] for i in sorted(range(len(terms)), key=place)]
+        first = next((i for i, term in enumerate(order) if not isinstance(term, Negative)), 0)
+        return (order.pop(first), *order)
+
+
+@lru_cache(maxsize=4096)
+def _alphabetical(name: str) -> Rank:
+    """Probabilities and costs come before rates, and times after: c lambda T, C_0 mu."""
+    stem = re.split(r"[_\d]", name)[0]
+    if stem in _GREEK_PLACE:
+        return (1, _GREEK_PLACE[stem], natural_order(name))
+    return (2 if name.isalpha() and name.isupper() else 0, 0, natural_order(name))
+
+
+def polished(node: Node) -> Node:
+    """An arranged tree, without a leading minus where a difference can take it instead."""
+    node = trees.rewritten(node, _open_leading_sum)
+    if isinstance(node, Negative):
+        return _with_a_difference_reversed(node.operand) or node
+    return node
+
+
+def _open_leading_sum(node: Node) -> Node:
+    match node:
+        case Sum((Sum(first), *rest)):
+            return Sum((*first, *rest))
+    return node
+
+
+def _with_a_difference_reversed(node: Node) -> Node | None:
+    """Minus the node, by turning one of its factors a - b into b - a."""
+    match node:
+        case Sum(terms) if not is_complement(node):
+            gains = [negated(term) for term in terms if isinstance(term, Negative)]
+            losses = [negated(term) for term in terms if not isinstance(term, Negative)]
+            return Sum((*gains, *losses)) if gains else None
+        case Product() | Quotient():
+            parts = children(node)
+            for i, part in enumerate(parts):
+                if turned := _with_a_difference_reversed(part):
+                    return with_children(node, (*parts[:i], turned, *parts[i + 1 :]))
+    return None
+
+
+def with_exponentials_raised(node: Node) -> Node:
+    """Each exp(x)^n written as exp(n x)."""
+
+    def rule(part: Node) -> Node:
+        match part:
+            case Power(Call("exp", (argument,)), Number() as exponent):
+                return Call("exp", (_merge(Product((exponent, argument))),))
+        return part
+
+    return trees.rewritten(node, rule)

@@ -1,0 +1,166 @@
+"""Any solution, taken apart into rational pieces and the structure that holds them."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from itertools import count
+
+import sympy
+
+from symrel.algebra.rational import RationalFunction
+from symrel.formula.forms.draft import Draft, Role
+from symrel.formula.forms.naming import Family
+from symrel.formula.forms.sheet import Sheet
+from symrel.formula.forms.trees import replaced
+from symrel.formula.inversion import closed_form
+from symrel.formula.solutions import Combination, Explicit, Inverse, Solution
+from symrel.notation.atoms import Moment, SumOverRoots, Transform
+from symrel.notation.convert import from_sympy
+from symrel.notation.names import t
+from symrel.notation.tree import Name, Node
+
+Rewrite = Callable[["Outline", sympy.Expr | None, Solution], Node | None]
+"""Another way to write a solution, given the measure that it is the solution of; or None."""
+
+
+class Outline:
+    """Puts the rational pieces of solutions on a sheet, and keeps the parts that they name."""
+
+    def __init__(self, sheet: Sheet, rewrite: Rewrite, *, factored: bool = True) -> None:
+        self.sheet = sheet
+        self._rewrite = rewrite
+        self._factored = factored
+        self._parts: dict[Node, tuple[Node, Role]] = {}
+        self._labelled: dict[sympy.Expr, tuple[Solution, sympy.Symbol]] = {}
+        self._pieces: dict[Node, Node] = {}
+        self._roots: dict[sympy.Expr, sympy.Symbol] = {}
+        self._serial: Iterator[int] = count()
+
+    def draft(self, body: Node) -> Draft:
+        draft = self.sheet.draft(body)
+        for name, (value, role) in self._parts.items():
+            draft.parts[name], draft.roles[name] = value, role
+        return draft
+
+    def node(self, solution: Solution, measure: sympy.Expr | None = None) -> Node:
+        """The tree of a solution, in the provisional names of its parts."""
+        if (other := self._rewrite(self, measure, solution)) is not None:
+            return other
+        match solution:
+            case RationalFunction():
+                return self.sheet.quotient(solution, factored=self._factored)
+            case Inverse():
+                return self.expression(closed_form(solution))
+            case Combination():
+                return from_sympy(self.in_named_parts(solution))
+        assert isinstance(solution, Explicit)
+        return self.expression(solution.expr)
+
+    def in_named_parts(self, combination: Combination) -> sympy.Expr:
+        """A combination's expression, with its parts put among the definitions."""
+        used = {key: part for key, part in combination.parts.items() if combination.expr.has(key)}
+        return combination.expr.xreplace({key: self._measure(key, x) for key, x in used.items()})
+
+    def expression(self, expr: sympy.Expr) -> Node:
+        """The tree of an expression whose rational coefficients are pieces."""
+        if expr.has(sympy.oo, -sympy.oo) and not expr.has(sympy.Integral):
+            return from_sympy(expr)
+        roots = {
+            x: self._root(x.base) ** x.exp.p
+            for x in sorted(expr.atoms(sympy.Pow), key=sympy.default_sort_key)
+            if x.exp.is_Rational and x.exp.q == 2 and _is_worth_naming(x.base, expr)
+        }
+        return self._filled(self._skeleton(expr.xreplace(roots), frozenset({t})))
+
+    def part(self, value: Node, role: Role) -> sympy.Symbol:
+        """A symbol that stands for a named part."""
+        symbol = self._symbol()
+        self._parts[Name(symbol.name)] = value, role
+        return symbol
+
+    def _symbol(self) -> sympy.Symbol:
+        return sympy.Symbol(f"#x{next(self._serial)}")
+
+    def _measure(self, key: sympy.Expr, solution: Solution) -> sympy.Symbol:
+        known, symbol = self._labelled.get(key, (None, None))
+        if known is not None and known == solution:
+            return symbol
+        label = None if known is not None or key.is_Dummy else from_sympy(key)
+        symbol = self.part(self.node(solution, key), Role(keep=True, label=label))
+        self._labelled.setdefault(key, (solution, symbol))
+        return symbol
+
+    def _root(self, square: sympy.Expr) -> sympy.Symbol:
+        if square not in self._roots:
+            value = self._filled(sympy.sqrt(self._piece(square)))
+            self._roots[square] = self.part(value, Role(Family.ROOT, keep=True))
+        return self._roots[square]
+
+    def _filled(self, skeleton: sympy.Expr) -> Node:
+        return replaced(from_sympy(skeleton), self._pieces)
+
+    def _piece(self, expr: sympy.Expr, *, named: bool = False) -> sympy.Expr:
+        if expr.is_Atom:
+            return expr
+        value = RationalFunction.of(expr)
+        if named and value.size > 2:
+            return self.part(self.sheet.quotient(value, factored=self._factored), Role(keep=True))
+        symbol = self._symbol()
+        self._pieces[Name(symbol.name)] = self.sheet.quotient(value, factored=self._factored)
+        return symbol
+
+    def _skeleton(
+        self, expr: sympy.Expr, variables: frozenset[sympy.Expr], *, named: bool = False
+    ) -> sympy.Expr:
+        """`expr` with like terms collected, and a symbol for each coefficient."""
+        if _is_coefficient(expr, variables):
+            return self._piece(expr, named=named)
+        if expr.is_Add or expr.is_Mul:
+            like = defaultdict(list)
+            for term in sympy.Add.make_args(expr):
+                factors = sympy.Mul.make_args(term)
+                held = tuple(x for x in factors if not _is_coefficient(x, variables))
+                like[held].append(sympy.Mul(*(x for x in factors if x not in held)))
+            return sympy.Add(
+                *(
+                    _times(
+                        self._piece(sympy.Add(*coefficients), named=named),
+                        [self._skeleton(x, variables, named=named) for x in held],
+                    )
+                    for held, coefficients in like.items()
+                )
+            )
+        if isinstance(expr, SumOverRoots):
+            summand, root, polynomial = expr.args
+            within = variables | {root}
+            polynomial = self._skeleton(polynomial, within, named=True)
+            return SumOverRoots(self._skeleton(summand, within), root, polynomial)
+        if isinstance(expr, sympy.exp | sympy.cos | sympy.sin):
+            return expr.func(self._skeleton(expr.args[0], variables), evaluate=False)
+        if expr.is_Pow and expr.exp.is_Integer:
+            return self._skeleton(expr.base, variables) ** expr.exp
+        return expr
+
+
+def _times(coefficient: sympy.Expr, factors: list[sympy.Expr]) -> sympy.Expr:
+    """The product, without SymPy's multiplying a number into a bracket."""
+    if coefficient.is_Rational and coefficient != 1 and len(factors) == 1 and factors[0].is_Add:
+        return sympy.Mul(coefficient, *factors, evaluate=False)
+    return sympy.Mul(coefficient, *factors)
+
+
+def _is_coefficient(expr: sympy.Expr, variables: frozenset[sympy.Expr]) -> bool:
+    """Whether an expression is rational in the parameters, and free of the variables."""
+    if expr.is_Add or expr.is_Mul:
+        return all(_is_coefficient(x, variables) for x in expr.args)
+    if expr.is_Pow and expr.exp.is_Integer:
+        return _is_coefficient(expr.base, variables)
+    is_letter = expr.is_Atom or isinstance(expr, Transform | Moment)
+    return bool(is_letter and variables.isdisjoint(expr.free_symbols))
+
+
+def _is_worth_naming(square: sympy.Expr, within: sympy.Expr) -> bool:
+    """Whether a square root is of a polynomial in the free parameters, and not a plain one."""
+    is_free = square.free_symbols and square.free_symbols <= within.free_symbols
+    return bool(is_free and not square.is_Atom and _is_coefficient(square, frozenset({t})))

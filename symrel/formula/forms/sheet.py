@@ -1,0 +1,269 @@
+"""The polynomials of one formula, shortened together so that they share their named parts."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
+from itertools import combinations, islice
+
+import sympy
+
+from symrel.algebra.rational import Polynomial, RationalFunction
+from symrel.formula.forms import terms
+from symrel.formula.forms.alphabet import Alphabet
+from symrel.formula.forms.complements import with_complement
+from symrel.formula.forms.draft import Draft, Role
+from symrel.formula.forms.length import SYMBOL, price
+from symrel.formula.forms.nesting import Nester, Plan
+from symrel.formula.forms.terms import Terms
+from symrel.notation.tree import Name, Node
+
+_WORK = 24_000
+"""Terms that the search may look at: about a third of a second's worth."""
+_SEARCHED_TERMS = 300
+_TRIALS = 8
+_PAIRS = 600
+_MOST_TERMS_IN_A_STEP = 12
+
+_rational = lru_cache(maxsize=1024)(RationalFunction.of)
+
+
+class Sheet:
+    """Definitions of letters as polynomials. What the formula itself uses are its `pieces`."""
+
+    def __init__(self, definitions: Mapping[str, sympy.Expr], *, nest: bool = True) -> None:
+        self.alphabet = Alphabet()
+        self.definitions: dict[int, Terms] = {}
+        self.roles: dict[int, Role] = {}
+        self._model_definitions = definitions
+        self._nest = nest
+        self._nester = Nester(self.alphabet, _WORK)
+        self._pieces: list[Terms] = []
+        self._letters: dict[Terms, int] = {}
+        self._model_letters: dict[str, int] = {}
+
+    def define(self, polynomial: Terms, role: Role | None = None) -> Terms:
+        """A polynomial as a single term: itself, or a letter that stands for it."""
+        return polynomial if len(polynomial) < 2 else self.name(polynomial, role)
+
+    def name(self, polynomial: Terms, role: Role | None = None) -> Terms:
+        """A letter that stands for a polynomial."""
+        letter = self._letter(polynomial)
+        self.definitions.setdefault(letter, polynomial)
+        if role:
+            self.roles.setdefault(letter, role)
+        return ((terms.monomial(letter), 1),)
+
+    def spell(self, expr: sympy.Expr) -> Terms:
+        """An expression as a polynomial in letters and their reciprocals."""
+        value = _rational(expr)
+        top, bottom = (self.alphabet.spell(value, p) for p in (value.numerator, value.denominator))
+        return terms.multiply(top, terms.reciprocal(self.define(bottom)))
+
+    def quotient(self, value: RationalFunction, *, factored: bool = True) -> Node:
+        """A rational function as a piece of the formula."""
+        powers: Iterable[tuple[Polynomial, int]] = (value.numerator, 1), (value.denominator, -1)
+        piece: Terms = ((0, 1),) if value else ()
+        if factored and value:
+            constant, powers = value.factors.constant, value.factors.powers
+            piece = ((0, terms.ratio(constant.p, constant.q)),)
+        for polynomial, power in powers if value else ():
+            spelt = self.alphabet.spell(value, polynomial)
+            if self.alphabet.is_negative(spelt):
+                spelt, piece = terms.negate(spelt), terms.negate(piece) if power % 2 else piece
+            ((product, coefficient),) = self.define(spelt)
+            factor = ((product * abs(power), coefficient ** abs(power)),)
+            piece = terms.multiply(piece, factor if power > 0 else terms.reciprocal(factor))
+        return self.piece(piece)
+
+    def piece(self, term: Terms) -> Node:
+        """Use a single term in the formula."""
+        self._pieces.append(term)
+        return self._nester.node(self._nester.flat(term))
+
+    def size(self) -> int:
+        """The length of the definitions in use, term by term."""
+        self._drop_unused()
+        return sum(self.alphabet.flat_length(p) + SYMBOL for p in self.definitions.values())
+
+    def draft(self, body: Node) -> Draft:
+        """The definitions written out around a body that holds the pieces."""
+        plan = self._nester.best if self._nest else self._nester.flat
+        node = {letter: self.alphabet.letters[letter].node for letter in self.definitions}
+        parts = {node[x]: self._nester.node(plan(p)) for x, p in self.definitions.items()}
+        return Draft(body, parts, {node[x]: role for x, role in self.roles.items() if x in node})
+
+    def keep_complements_whole(self) -> None:
+        """Bring in q or 1 - p wherever that is shorter."""
+        mixed = {x: p for x, p in self._hosts().items() if any(c < 0 for _, c in p)}
+        named = {self.spell(1 - x): name for name, x in self._known_definitions() if mixed}
+        complements = {}
+        for letter in list(self.alphabet.generators.values()) if mixed else ():
+            alone: Terms = ((terms.monomial(letter), 1),)
+            if alone in named:
+                value = terms.add(((0, 1),), terms.negate(alone))
+                complements[letter] = self._model_letter(named[alone], value), True
+            else:
+                complements[letter] = self.alphabet.complement(letter), False
+        named_first = sorted(complements.items(), key=lambda item: not item[1][1])
+        for host, polynomial in mixed.items():
+            for letter, (complement, is_named) in named_first:
+                other = with_complement(polynomial, letter, complement, named=is_named)
+                if other != polynomial and self._length(other) <= self._length(polynomial):
+                    polynomial = other
+            self.definitions[host] = polynomial
+
+    def use_model_names(self) -> None:
+        """Write the sums that the model defines by their names."""
+        spelt = [(self.spell(value), name) for name, value in self._known_definitions()]
+        for divisor, name in sorted(spelt, key=lambda entry: -len(entry[0])):
+            if len(divisor) > 1:
+                self.definitions.update(self._divided(divisor, self._model_letter(name, divisor)))
+
+    def name_sums(self, suggested: Iterable[tuple[sympy.Expr, Role]], naming: float) -> None:
+        """Name, one at a time, the sum that shortens the whole most."""
+        roles: dict[Terms, Role] = {}
+        for expr, role in suggested:
+            if self._is_known(expr):
+                roles.setdefault(self.spell(expr), role)
+        for letter, polynomial in self.definitions.items():
+            if polynomial in roles:
+                self.roles.setdefault(letter, roles[polynomial])
+        while self._nester.work > 0:
+            self._drop_unused()
+            trials = [self._trial(x, roles.get(x, Role()), naming) for x in self._likely(roles)]
+            saving, divisor, changes = max(trials, key=lambda x: x[0], default=(0, (), {}))
+            if saving <= 0:
+                return
+            self.definitions.update(changes)
+            self.define(divisor, roles.get(divisor))
+
+    def multiply_out(self, naming: float) -> None:
+        """Put each definition in its place where that, bracketed afresh, is no longer."""
+        self._drop_unused()
+        in_pieces = {letter for piece in self._pieces for letter in terms.letters_of(piece)}
+        for letter in [x for x in self._hosts() if x not in in_pieces]:
+            value = self.definitions[letter]
+            hosts = {x: p for x, p in self.definitions.items() if letter in terms.letters_of(p)}
+            exponents = {terms.powers(m).get(letter, 0) for p in hosts.values() for m, _ in p}
+            if len(value) > 1 and not exponents <= {0, 1}:
+                continue
+            after = {x: terms.substitute(p, letter, value) for x, p in hosts.items()}
+            if any(not 0 < len(after[x]) <= _most_terms(hosts[x]) for x in hosts):
+                continue
+            growth = sum(self._length(after[x]) - self._length(hosts[x]) for x in hosts)
+            if growth <= self._length(value) + naming:
+                self.definitions.update(after)
+                del self.definitions[letter]
+
+    def _letter(self, polynomial: Terms) -> int:
+        if polynomial not in self._letters:
+            self._letters[polynomial] = self.alphabet.name(polynomial)
+        return self._letters[polynomial]
+
+    def _model_letter(self, name: str, value: Terms) -> int:
+        if name not in self._model_letters:
+            letter = self._model_letters[name] = self.alphabet.name(value)
+            self.roles[letter] = Role(keep=True, label=Name(name))
+        self.definitions[self._model_letters[name]] = value
+        return self._model_letters[name]
+
+    def _is_known(self, expr: sympy.Expr) -> bool:
+        """Whether an expression is a polynomial in the letters that the formula has."""
+        value = _rational(expr)
+        return len(value.denominator) == 1 and self.alphabet.generators.keys() >= {
+            *value.generators
+        }
+
+    def _known_definitions(self) -> list[tuple[str, sympy.Expr]]:
+        return [(name, x) for name, x in self._model_definitions.items() if self._is_known(x)]
+
+    def _plan(self, polynomial: Terms) -> Plan:
+        return self._nester.plan(polynomial) if self._nest else self._nester.flat(polynomial)
+
+    def _length(self, polynomial: Terms) -> int:
+        return self._plan(polynomial).length
+
+    def _drop_unused(self) -> None:
+        used: set[int] = set()
+        pending = list(self._pieces)
+        while pending:
+            fresh = (terms.letters_of(pending.pop()) & self.definitions.keys()) - used
+            used |= fresh
+            pending += [self.definitions[letter] for letter in fresh]
+        self.definitions = {x: p for x, p in self.definitions.items() if x in used}
+
+    def _hosts(self) -> dict[int, Terms]:
+        return {
+            letter: polynomial
+            for letter, polynomial in self.definitions.items()
+            if letter not in self._model_letters.values() and len(polynomial) <= _SEARCHED_TERMS
+        }
+
+    def _divisions(self, divisor: Terms) -> Iterator[tuple[int, Terms, Terms]]:
+        """Each definition that holds multiples of a sum, with the quotient and the remainder."""
+        needed = terms.letters_of(divisor)
+        for host, polynomial in self._hosts().items():
+            if len(polynomial) >= len(divisor) and needed <= terms.letters_of(polynomial):
+                self._nester.work -= len(polynomial) // 4 + 1
+                quotient, remainder = terms.take_multiples(polynomial, divisor)
+                if quotient:
+                    yield host, quotient, remainder
+
+    def _divided(self, divisor: Terms, letter: int) -> dict[int, Terms]:
+        """The definitions that are shorter for using a letter that stands for a sum."""
+        name: Terms = ((terms.monomial(letter), 1),)
+        changes = {}
+        for host, quotient, remainder in self._divisions(divisor):
+            options = [terms.add(terms.multiply(quotient, name), remainder)]
+            again, rest = terms.take_multiples(quotient, divisor)
+            if again:
+                quotient = terms.add(terms.multiply(again, name), rest)
+                options.append(terms.add(terms.multiply(quotient, name), remainder))
+            shortest = min(options, key=self._length)
+            if host != letter and self._length(shortest) < self._length(self.definitions[host]):
+                changes[host] = shortest
+        return changes
+
+    def _likely(self, suggested: Iterable[Terms]) -> list[Terms]:
+        """The sums whose multiples take up most room."""
+        plans = [inner for p in self._hosts().values() for inner in self._plan(p).walk()]
+        bare = [
+            frozenset((m, c) for c, m, brackets in plan.addends if not brackets) for plan in plans
+        ]
+        pairs = islice(combinations(dict.fromkeys(x for x in bare if len(x) > 1), 2), _PAIRS)
+        shared = [tuple(sorted(a & b)) for a, b in pairs]
+        room = {}
+        for divisor in dict.fromkeys([*suggested, *(plan.polynomial for plan in plans), *shared]):
+            if len(divisor) > 1 and self._nester.work > 0:
+                copies = sum(len(quotient) for _, quotient, _ in self._divisions(divisor))
+                room[divisor] = (copies - 1) * self.alphabet.flat_length(divisor)
+        return sorted((x for x in room if room[x] > 0), key=lambda x: -room[x])[:_TRIALS]
+
+    def _trial(
+        self, divisor: Terms, role: Role, naming: float
+    ) -> tuple[float, Terms, dict[int, Terms]]:
+        """What a name for a sum would save, and the definitions that it would change."""
+        letter = self._letter(divisor)
+        if self.definitions.get(letter, divisor) != divisor:
+            letter = self._letters[divisor] = self.alphabet.name(divisor)
+        changes = self._divided(divisor, letter)
+        saving = sum(
+            self._length(self.definitions[x]) - self._length(p) for x, p in changes.items()
+        )
+        if role.keep:
+            return saving, divisor, changes
+        before, after = (self._uses(letter, rows) for rows in ({}, changes))
+        size = self._length(divisor)
+        return saving + price(size, before, naming) - price(size, after, naming), divisor, changes
+
+    def _uses(self, letter: int, changes: Mapping[int, Terms]) -> int:
+        rows = [*self._pieces, *{**self.definitions, **changes}.values()]
+        plans = [self._plan(row) for row in rows if letter in terms.letters_of(row)]
+        products = [a.product for plan in plans for inner in plan.walk() for a in inner.addends]
+        return Counter(x for product in products for x in terms.powers(product))[letter]
+
+
+def _most_terms(host: Terms) -> int:
+    return max(len(host), _MOST_TERMS_IN_A_STEP)

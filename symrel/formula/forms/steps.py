@@ -1,0 +1,150 @@
+"""A measure written as the steps that solve its balance equations.
+
+The states are eliminated one at a time, and nothing is multiplied out, so the length grows with
+the number of arrows rather than with the number of terms in the reduced formula.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import product
+
+import sympy
+
+from symrel.formula.forms import terms
+from symrel.formula.forms.draft import Role
+from symrel.formula.forms.form import Balance, Flows
+from symrel.formula.forms.naming import Family, subscript_of
+from symrel.formula.forms.sheet import Sheet
+from symrel.formula.forms.terms import Terms
+from symrel.notation.tree import Node
+
+_ONE: Terms = ((0, 1),)
+
+
+class Steps:
+    """Writes measures on a sheet. Those with the same flows share their steps."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self._sheet = sheet
+        self._solved: list[tuple[Flows, dict[str, Terms]]] = []
+
+    def piece(self, balance: Balance) -> Node:
+        flows = balance.flows
+        ratios = next((ratios for known, ratios in self._solved if known == flows), None)
+        if ratios is None:
+            ratios = _solve(self._sheet, flows, *_best_method(balance))
+            self._solved.append((flows, ratios))
+        return _quotient(self._sheet, balance, ratios)
+
+
+def _best_method(balance: Balance) -> tuple[Sequence[str], bool]:
+    def size(method: tuple[Sequence[str], bool]) -> int:
+        sheet = Sheet({})
+        _quotient(sheet, balance, _solve(sheet, balance.flows, *method))
+        return sheet.size()
+
+    return min(product(dict.fromkeys(_orders(balance.flows)), (False, True)), key=size)
+
+
+def _orders(flows: Flows) -> Iterator[tuple[str, ...]]:
+    """Orders of elimination that add few arrows, with ties broken in different ways."""
+    states = [state for state in flows.exits if state != flows.start]
+    for preference in (states[::-1], states):
+        yield _greedy_order(flows, preference, lambda sources, targets, new: sources * targets)
+        yield _greedy_order(flows, preference, lambda sources, targets, new: new)
+
+
+def _greedy_order(
+    flows: Flows, states: Sequence[str], cost: Callable[[int, int, int], int]
+) -> tuple[str, ...]:
+    sources: dict[str, set[str]] = {state: set() for state in flows.exits}
+    targets: dict[str, set[str]] = {state: set() for state in flows.exits}
+    for source, target in flows.rates:
+        if target != flows.start:
+            sources[target].add(source)
+            targets[source].add(target)
+
+    def cost_of(state: str) -> int:
+        new = sum(len(targets[state] - targets[source] - {source}) for source in sources[state])
+        return cost(len(sources[state]), len(targets[state]), new)
+
+    order, left = [], list(states)
+    while left:
+        order.append(state := min(left, key=cost_of))
+        left.remove(state)
+        for source in sources[state]:
+            targets[source] = (targets[source] | targets[state]) - {source, state}
+        for target in targets[state]:
+            sources[target] = (sources[target] | sources[state]) - {target, state}
+    return tuple(order)
+
+
+def _solve(sheet: Sheet, flows: Flows, order: Sequence[str], subtract: bool) -> dict[str, Terms]:
+    """Each state's ratio as a single term.
+
+    A pivot is the state's exit rate less its returns if `subtract`, and otherwise the sum of
+    what leaves it for good.
+    """
+    exits = {state: sheet.spell(rate) for state, rate in flows.exits.items()}
+    rates: dict[str, dict[str, Terms]] = {state: {} for state in exits}
+    for (source, target), rate in flows.rates.items():
+        if target != flows.start:
+            rates[source][target] = sheet.spell(rate)
+    losses = {i: terms.add(exits[i], *map(terms.negate, rates[i].values())) for i in exits}
+
+    inflows = {}
+    for k in order:
+        onward = {j: sheet.define(rate) for j, rate in rates.pop(k).items()}
+        loss = sheet.define(losses[k])
+        pivot = exits[k] if subtract or not onward else terms.add(loss, *onward.values())
+        stay = terms.reciprocal(sheet.define(pivot, Role(Family.PIVOT, subscript_of(k))))
+        inflows[k] = {
+            i: terms.multiply(sheet.define(row.pop(k)), stay)
+            for i, row in rates.items()
+            if k in row
+        }
+        for i, inflow in inflows[k].items():
+            losses[i] = terms.add(losses[i], terms.multiply(inflow, loss))
+            for j, rate in onward.items():
+                flow = terms.multiply(inflow, rate)
+                if i == j:
+                    exits[i] = terms.add(exits[i], terms.negate(flow))
+                else:
+                    rates[i][j] = terms.add(rates[i].get(j, ()), flow)
+
+    ratios = {flows.start: _ONE}
+    position = {state: str(i) for i, state in enumerate(flows.exits)}
+    for k in reversed(order):
+        value = terms.add(*(terms.multiply(ratios[i], x) for i, x in inflows[k].items()))
+        ratios[k] = sheet.name(value, Role(Family.STATE_RATIO, subscript_of(k) or position[k]))
+    return ratios
+
+
+def _quotient(sheet: Sheet, balance: Balance, ratios: Mapping[str, Terms]) -> Node:
+    def weighted(weights: Mapping[str, sympy.Expr]) -> Terms:
+        return terms.add(*(terms.multiply(sheet.spell(x), ratios[j]) for j, x in weights.items()))
+
+    def as_term(polynomial: Terms) -> Terms:
+        if not polynomial:
+            return polynomial
+        coefficient, common, rest = terms.content(polynomial)
+        return terms.multiply(((common, coefficient),), sheet.define(rest))
+
+    if balance.below is None:
+        below = min(map(weighted, _loss_rates(balance.flows)), key=sheet.alphabet.flat_length)
+    else:
+        below = weighted(balance.below)
+    top, bottom = as_term(weighted(balance.above)), as_term(below)
+    return sheet.piece(terms.multiply(top, terms.reciprocal(bottom)))
+
+
+def _loss_rates(flows: Flows) -> tuple[dict[str, sympy.Expr], dict[str, sympy.Expr]]:
+    """What is lost from all states, which equals what leaves the start and does not come back."""
+    lost = dict(flows.exits)
+    unreturned = {flows.start: flows.exits[flows.start]}
+    for (source, target), rate in flows.rates.items():
+        lost[source] -= rate
+        if target == flows.start:
+            unreturned[source] = -rate
+    return lost, unreturned

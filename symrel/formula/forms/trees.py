@@ -1,0 +1,100 @@
+"""Building and rewriting the trees of written expressions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from fractions import Fraction
+
+from symrel.notation.tree import (
+    Call,
+    MeasureWord,
+    Name,
+    Negative,
+    Node,
+    Number,
+    Power,
+    Product,
+    Quotient,
+    Sum,
+    children,
+    walk,
+    with_children,
+)
+
+
+def number(value: int) -> Number:
+    return Number(Fraction(value))
+
+
+def raised(base: Node, exponent: int) -> Node:
+    return base if exponent == 1 else Power(base, number(exponent))
+
+
+def product(factors: Sequence[Node]) -> Node:
+    return Product(tuple(factors)) if len(factors) > 1 else factors[0] if factors else number(1)
+
+
+def total(terms: Sequence[Node]) -> Node:
+    return Sum(tuple(terms)) if len(terms) > 1 else terms[0] if terms else number(0)
+
+
+def fraction(coefficient: Fraction, above: Iterable[Node], below: Iterable[Node] = ()) -> Node:
+    """coefficient * above / below, with the sign outside and no needless 1."""
+    whole = abs(coefficient.numerator), coefficient.denominator
+    top, bottom = (
+        [*[number(n)] * (n != 1), *rest] for n, rest in zip(whole, (above, below), strict=True)
+    )
+    node = Quotient(product(top), product(bottom)) if bottom else product(top)
+    return Negative(node) if coefficient < 0 else node
+
+
+def factors_of(node: Node) -> tuple[Node, ...]:
+    return node.factors if isinstance(node, Product) else (node,)
+
+
+def terms_of(node: Node) -> tuple[Node, ...]:
+    return node.terms if isinstance(node, Sum) else (node,)
+
+
+def unsigned(node: Node) -> Node:
+    return node.operand if isinstance(node, Negative) else node
+
+
+def negated(node: Node) -> Node:
+    return node.operand if isinstance(node, Negative) else Negative(node)
+
+
+def whole_number(node: Node) -> int | None:
+    """The value of a node that is an exact whole number, which may be negative."""
+    bare = unsigned(node)
+    if not isinstance(bare, Number) or bare.value.denominator != 1 or "." in bare.text:
+        return None
+    return int(bare.value) if bare is node else -int(bare.value)
+
+
+def is_nameable(node: Node) -> bool:
+    """Whether a node can stand on the left of a definition: a name, a measure, or diff(...)."""
+    return isinstance(node, Name | MeasureWord | Call)
+
+
+def replaced(node: Node, images: Mapping[Node, Node]) -> Node:
+    """A tree with some of its leaves exchanged for other trees."""
+    if parts := children(node):
+        return with_children(node, tuple(replaced(part, images) for part in parts))
+    return images.get(node, node)
+
+
+def rewritten(node: Node, rule: Callable[[Node], Node]) -> Node:
+    """A tree with a rule applied to every part, from the leaves up."""
+    if parts := children(node):
+        return rule(with_children(node, tuple(rewritten(part, rule) for part in parts)))
+    return node
+
+
+def bound_variables(node: Node) -> set[Node]:
+    """The variables of the integrals and the sums over roots within a tree."""
+    return {
+        part.arguments[1]
+        for part in walk(node)
+        if isinstance(part, Call) and part.function in ("integrate", "rootsum")
+    }

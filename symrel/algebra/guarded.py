@@ -1,44 +1,124 @@
-"""FLINT's operations under the limits on terms and seconds."""
+"""The limit on seconds, and a way to stop a FLINT call that Python cannot interrupt."""
 
 from __future__ import annotations
 
+import faulthandler
+import io
+import os
+import pickle
+import subprocess
+import sys
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from pathlib import Path
+from typing import Any, TypeVar
 
 import flint
 
 from symrel import limits
+from symrel.errors import LimitError
+
+Result = TypeVar("Result")
+
+LONG_CALL = 1.5
+"""Seconds. A call that may take longer is split up, or made in a process that can be stopped."""
 
 _deadline: ContextVar[float | None] = ContextVar("deadline", default=None)
+_share: ContextVar[float] = ContextVar("share", default=1.0)
 
 
 @contextmanager
-def time_limit() -> Iterator[None]:
-    """Start the clock of the limit on seconds, unless it is running already."""
+def time_limit(*, share: float = 1.0) -> Iterator[None]:
+    """Start the clock of the limit on seconds, unless it is running already.
+
+    Work that is forecast to take more than `share` of the limit is not begun.
+    """
     end = time.monotonic() + limits.current().seconds
-    token = _deadline.set(min(end, _deadline.get() or end))
+    tokens = _deadline.set(min(end, _deadline.get() or end)), _share.set(share)
     try:
         yield
     finally:
-        _deadline.reset(token)
+        _deadline.reset(tokens[0])
+        _share.reset(tokens[1])
 
 
 def checkpoint() -> None:
     """Stop here if the time is up."""
     end = _deadline.get()
     if end is not None and time.monotonic() > end:
-        raise limits.exceeded("seconds", "The derivation")
+        raise _out_of_time()
 
 
-def solve_modulo(rows: Sequence[Mapping[int, int]], prime: int) -> list[int]:
-    size = len(rows)
-    matrix, right = flint.nmod_mat(size, size, prime), flint.nmod_mat(size, 1, prime)
-    for i, row in enumerate(rows):
-        for j, entry in row.items():
-            if j == size:
-                right[i, 0] = entry
-            else:
-                matrix[i, j] = entry
-    return [int(x) for x in matrix.solve(right).entries()] if size else []
+def allowance() -> float:
+    """The seconds for which work may be planned."""
+    return _share.get() * limits.current().seconds
+
+
+def afford(forecast: float) -> None:
+    """Stop here if work that is forecast to take so many seconds is too much."""
+    if forecast > allowance():
+        raise _out_of_time()
+    checkpoint()
+
+
+def _out_of_time() -> LimitError:
+    return limits.exceeded("seconds", "The time that this derivation needs")
+
+
+def call(function: Callable[..., Result], *arguments: Any, is_long: bool) -> Result:
+    """`function(*arguments)`; if it is long, in a child process that Ctrl-C or the limit ends."""
+    checkpoint()
+    if not is_long or not sys.executable:
+        return function(*arguments)
+    end = _deadline.get()
+    seconds = min(limits.current().seconds if end is None else end - time.monotonic(), 1e6)
+    search_path = [*filter(None, sys.path), str(Path(__file__).parents[2])]
+    try:
+        child = subprocess.run(
+            [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()"],
+            input=_pickled((function, arguments, seconds)),
+            capture_output=True,
+            timeout=seconds,
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(search_path)},
+            check=False,
+        )
+    except subprocess.TimeoutExpired:
+        raise _out_of_time() from None
+    if child.returncode:
+        cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise LimitError(f"A large computation stopped: {cause or 'out of memory'}.", "terms")
+    outcome: Result | ZeroDivisionError = pickle.loads(child.stdout)
+    if isinstance(outcome, ZeroDivisionError):
+        raise outcome
+    return outcome
+
+
+def _serve() -> None:
+    function, arguments, seconds = pickle.load(sys.stdin.buffer)
+    # This watchdog runs during a FLINT call too, so the child ends even if its parent is killed.
+    faulthandler.dump_traceback_later(max(seconds, 0) + 5, exit=True)
+    try:
+        outcome = function(*arguments)
+    except ZeroDivisionError as error:
+        outcome = error
+    sys.stdout.buffer.write(_pickled(outcome))
+
+
+class _Pickler(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        if not isinstance(value, flint.fmpz_mpoly):
+            return NotImplemented
+        terms = {tuple(map(int, powers)): int(c) for powers, c in value.terms()}
+        return _polynomial, (value.context().names(), terms)
+
+
+def _polynomial(names: tuple[str, ...], terms: dict[tuple[int, ...], int]) -> flint.fmpz_mpoly:
+    return flint.fmpz_mpoly_ctx.get(names, "lex").from_dict(terms)
+
+
+def _pickled(value: object) -> bytes:
+    buffer = io.BytesIO()
+    _Pickler(buffer).dump(value)
+    return buffer.getvalue()

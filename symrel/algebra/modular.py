@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 import flint
 import sympy
 
-from symrel.algebra import guarded
+from symrel.algebra import dense, guarded
 from symrel.algebra.rational import Field, RationalFunction
 
 PRIME = 4_123_456_789_012_345_657
@@ -67,7 +67,7 @@ def solve(rows: Sequence[Mapping[int, int]], right: Sequence[int]) -> list[int]:
     x = dict(
         zip(
             equations,
-            guarded.solve_modulo(
+            dense.solve_modulo(
                 [
                     {position.get(j, len(position)): entry for j, entry in row.items()}
                     for row in equations.values()

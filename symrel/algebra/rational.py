@@ -12,6 +12,7 @@ import flint
 import sympy
 
 from symrel import limits
+from symrel.algebra.polynomials import cancel, divide, factor, multiply
 
 Polynomial: TypeAlias = Any
 """A `flint.fmpz_mpoly`."""
@@ -85,10 +86,9 @@ class Field:
         """The quotient of two polynomials, in lowest terms."""
         if denominator.is_zero():
             raise ZeroDivisionError("the denominator is zero")
-        common = numerator.gcd(denominator)
         if denominator.leading_coefficient() < 0:
-            common = -common
-        return RationalFunction(self, numerator / common, denominator / common)
+            numerator, denominator = -numerator, -denominator
+        return RationalFunction(self, *cancel(numerator, denominator)[1:])
 
     def to_sympy(self, polynomial: Polynomial) -> sympy.Expr:
         """A polynomial as an expanded SymPy expression."""
@@ -109,8 +109,8 @@ class Field:
             return add_all(map(self, expr.args), self(0))
         if expr.is_Mul:
             product = self(1)
-            for factor in expr.args:
-                product *= self(factor)
+            for part in expr.args:
+                product *= self(part)
             return product
         if expr.is_Pow and expr.exp.is_Integer:
             return self(expr.base) ** int(expr.exp)
@@ -118,6 +118,8 @@ class Field:
         return self.element(self.variables[generator]) ** power
 
     def _embed(self, value: RationalFunction) -> RationalFunction:
+        if value.field is self:
+            return value
         if value.field.generators == self.generators:
             return RationalFunction(self, value.numerator, value.denominator)
         position = {generator: i for i, generator in enumerate(self.generators)}
@@ -173,9 +175,9 @@ class RationalFunction:
 
     @cached_property
     def factors(self) -> Factors:
-        """The factorisation into irreducible polynomials."""
-        top, above = self.numerator.factor()
-        bottom, below = self.denominator.factor()
+        """The irreducible factors; of a polynomial far too long to read, the square-free ones."""
+        top, above = factor(self.numerator)
+        bottom, below = factor(self.denominator)
         powers = [(p, int(n)) for p, n in above] + [(p, -int(n)) for p, n in below]
         return Factors(sympy.Rational(int(top), int(bottom)), tuple(powers))
 
@@ -189,8 +191,9 @@ class RationalFunction:
         top, bottom, total = self.numerator, self.denominator, self.field(0)
         for i, generator in enumerate(self.field.generators):
             if symbol in generator.free_symbols and generator in self.generators:
-                partial = top.derivative(i) * bottom - top * bottom.derivative(i)
-                total += self.field.quotient(partial, bottom**2) * generator.diff(symbol)
+                partial = multiply(top.derivative(i), bottom) - multiply(top, bottom.derivative(i))
+                square = multiply(bottom, bottom)
+                total += self.field.quotient(partial, square) * generator.diff(symbol)
         return total
 
     def substitute(self, values: Mapping[sympy.Expr, sympy.Expr]) -> RationalFunction:
@@ -229,21 +232,19 @@ class RationalFunction:
         a, b = self._joined(other)
         if a.denominator == b.denominator:
             return a.field.quotient(a.numerator + b.numerator, a.denominator)
-        common = a.denominator.gcd(b.denominator)
-        left, right = b.denominator / common, a.denominator / common
-        top = _multiply(a.numerator, left) + _multiply(b.numerator, right)
-        cancelled = top.gcd(common)
-        return RationalFunction(
-            a.field, top / cancelled, _multiply(a.denominator / cancelled, left)
-        )
+        common, right, left = cancel(a.denominator, b.denominator)
+        top = multiply(a.numerator, left) + multiply(b.numerator, right)
+        _, top, common = cancel(top, common)
+        return RationalFunction(a.field, top, multiply(multiply(common, right), left))
 
     def __mul__(self, other: Operand) -> RationalFunction:
         a, b = self._joined(other)
-        first, second = a.numerator.gcd(b.denominator), b.numerator.gcd(a.denominator)
+        if a.denominator.is_one() and b.denominator.is_one():
+            return RationalFunction(a.field, multiply(a.numerator, b.numerator), a.denominator)
+        _, first_top, second_bottom = cancel(a.numerator, b.denominator)
+        _, second_top, first_bottom = cancel(b.numerator, a.denominator)
         return RationalFunction(
-            a.field,
-            _multiply(a.numerator / first, b.numerator / second),
-            _multiply(a.denominator / second, b.denominator / first),
+            a.field, multiply(first_top, second_top), multiply(first_bottom, second_bottom)
         )
 
     def __pow__(self, power: int) -> RationalFunction:
@@ -296,12 +297,6 @@ class RationalFunction:
 Operand: TypeAlias = "RationalFunction | sympy.Expr | int"
 
 
-def _multiply(a: Polynomial, b: Polynomial) -> Polynomial:
-    product = a * b
-    limits.require("terms", len(product), "A polynomial")
-    return product
-
-
 def _most_terms_of_power(base: Polynomial, power: int) -> int:
     variables = sum(degree > 0 for degree in base.degrees())
     by_degree = comb(int(base.total_degree()) * power + variables, variables)
@@ -332,10 +327,12 @@ def common_denominator(
     common = field.ring.constant(1)
     for function in functions.values():
         if not function.denominator.is_one():
-            common = _multiply(common, function.denominator / common.gcd(function.denominator))
+            common = multiply(common, cancel(common, function.denominator)[2])
     if common.is_one():
         return {key: f.numerator for key, f in functions.items()}, common
-    return {k: _multiply(f.numerator, common / f.denominator) for k, f in functions.items()}, common
+    return {
+        k: multiply(f.numerator, divide(common, f.denominator)) for k, f in functions.items()
+    }, common
 
 
 def add_all(terms: Iterable[Summand], zero: Summand) -> Summand:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import TypeAlias
 
-from symrel.algebra.elimination import Row, last_unknown, null_vector
+from symrel.algebra.elimination import last_ratio, null_vector
 from symrel.algebra.modular import RandomPoint
 from symrel.algebra.rational import (
     Field,
@@ -15,6 +15,7 @@ from symrel.algebra.rational import (
     add_all,
     common_denominator,
 )
+from symrel.algebra.reduction import Row
 from symrel.derivation.kernel import Kernel
 from symrel.derivation.lumping import coarsest_lumping
 
@@ -158,19 +159,32 @@ class _Lumped:
         earned, scale = self._scaled(amounts)
         start, whole = common_denominator(self.field, self._start)
         rows = [*self._with_column(earned, size + 1), {**start, size: -whole}]
-        top, bottom = last_unknown(rows, self._one)
+        top, bottom = last_ratio(rows, self.field)
         return self.field.quotient(top, bottom * scale)
 
     def totals(
         self, amounts: Mapping[int, RationalFunction]
     ) -> tuple[list[RationalFunction], RationalFunction]:
         earned, scale = self._scaled(amounts)
-        *tops, bottom = null_vector(self._with_column(earned, len(self._rows)), self._one)
+        *tops, bottom = null_vector(self._with_column(earned, len(self._rows)), self.field)
         return [self.field.element(top) for top in tops], self.field.element(bottom * scale)
 
     def average(
         self, amounts: Mapping[int, RationalFunction], times: Mapping[int, RationalFunction]
     ) -> RationalFunction:
+        import os
+
+        if os.environ.get("FWD"):
+            n = len(self._rows)
+            drop = int(os.environ["FWD"]) - 1 and n - 1
+            (e, es), (t, ts) = self._scaled(amounts), self._scaled(times)
+            rows = [{j - (j > drop): x for j, x in r.items() if j != drop} for r in self._rows]
+            for i, x in e.items():
+                rows[i][n] = x
+            for i, x in t.items():
+                rows[i][n - 1] = -x
+            top, bottom = last_ratio(rows, self.field)
+            return self.field.quotient(top * ts, bottom * es)
         weights = self._stationary
         self.is_shared = True
         if self._length is None:
@@ -188,7 +202,7 @@ class _Lumped:
 
     @cached_property
     def _stationary(self) -> list[Polynomial]:
-        return null_vector(self._balances[:-1], self._one)
+        return null_vector(self._balances[:-1], self.field)
 
     @cached_property
     def _visits(self) -> list[Polynomial]:
@@ -197,7 +211,7 @@ class _Lumped:
         rows = [
             {**row, size: start[j]} if j in start else row for j, row in enumerate(self._balances)
         ]
-        *visits, denominator = null_vector(rows, self._one)
+        *visits, denominator = null_vector(rows, self.field)
         return [*visits, denominator * whole]
 
     def _with_column(self, entries: Row, column: int) -> list[Row]:

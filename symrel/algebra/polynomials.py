@@ -1,0 +1,196 @@
+"""Polynomial arithmetic that takes the quicker route, obeys the limits and can be interrupted.
+
+Small operands go straight to FLINT. The forecasts of time need only be right to a small factor.
+"""
+
+from __future__ import annotations
+
+import random
+from functools import cache
+from typing import TYPE_CHECKING
+
+import flint
+from flint.utils.flint_exceptions import DomainError
+
+from symrel import limits
+from symrel.algebra import guarded
+from symrel.algebra.kronecker import Box, is_homogeneous
+
+if TYPE_CHECKING:
+    from symrel.algebra.rational import Polynomial
+
+_FEW_PAIRS = 4_000
+# The time of a gcd or a factorisation cannot be forecast; below these sizes it is short.
+_WORDS_FOR_SHORT_GCD = 60_000
+_WORDS_FOR_SHORT_FACTORING = 4_000
+_MOST_WORDS_TO_FACTOR = 100_000
+
+
+def coefficient_words(polynomial: Polynomial) -> int:
+    """The machine words in a typical coefficient."""
+    terms = len(polynomial)
+    return int(polynomial.coefficient(terms // 2).bit_length()) // 62 + 1 if terms else 1
+
+
+def words(polynomial: Polynomial) -> int:
+    """The machine words in all the coefficients, roughly."""
+    return len(polynomial) * coefficient_words(polynomial)
+
+
+def multiply(a: Polynomial, b: Polynomial) -> Polynomial:
+    """The product, within the limit on terms."""
+    if len(a) * len(b) < _FEW_PAIRS:
+        product = a * b
+    elif box := _box_for([m + n for m, n in zip(a.degrees(), b.degrees(), strict=True)], a, b):
+        seconds = _dense_seconds(box.size, coefficient_words(a) + coefficient_words(b))
+        product = guarded.call(box.multiply, a, b, is_long=seconds > guarded.LONG_CALL)
+    else:
+        product = _multiply_in_pieces(*sorted((a, b), key=len))
+    return _within_limit(product)
+
+
+def divide(a: Polynomial, b: Polynomial) -> Polynomial | None:
+    """The quotient, or None if b does not divide a."""
+    if len(b) == 1 or len(a) * len(b) < 10 * _FEW_PAIRS:
+        return _sparse_quotient(a, b)
+    if any(m < n for m, n in zip(a.degrees(), b.degrees(), strict=True)):
+        return None
+    small = range(3, 3 + 2 * a.context().nvars(), 2)
+    if (value := b(*small)) and a(*small) % value:
+        return None
+    # The quotient has about this share of the dividend's terms.
+    share = (1 - int(b.total_degree()) / int(a.total_degree())) ** 1.5
+    sparse = 1.5 * _sparse_seconds(share * len(a) * len(b), b, b)
+    if sparse > 2e-6 * len(a):
+        box = Box.around(a.degrees(), a, b)
+        dense = 3 * _dense_seconds(box.size, coefficient_words(a)) + 2e-6 * len(a)
+        if dense < sparse and box.size < 20 * limits.current().terms:
+            return guarded.call(box.divide, a, b, is_long=dense > guarded.LONG_CALL)
+    return guarded.call(_sparse_quotient, a, b, is_long=sparse > guarded.LONG_CALL)
+
+
+def cancel(a: Polynomial, b: Polynomial) -> tuple[Polynomial, Polynomial, Polynomial]:
+    """The greatest common divisor, whose leading coefficient is positive, and a and b over it."""
+    common = gcd(a, b)
+    if common.is_one():
+        return common, a, b
+    return common, divide(a, common), divide(b, common)
+
+
+def gcd(a: Polynomial, b: Polynomial) -> Polynomial:
+    """The greatest common divisor, whose leading coefficient is positive."""
+    if len(a) < 2 or len(b) < 2 or len(a) + len(b) < 60:
+        return a.gcd(b)
+    first, second = a.term_content(), b.term_content()
+    a, b = sorted((a / first, b / second), key=len)
+    monomial = first.gcd(second)
+    if _are_coprime(a, b):
+        return monomial
+    if divide(b, a) is not None:
+        return monomial * (a if a.leading_coefficient() > 0 else -a)
+    is_long = words(a) + words(b) > _WORDS_FOR_SHORT_GCD
+    return monomial * guarded.call(_gcd, a, b, is_long=is_long)
+
+
+def factor(polynomial: Polynomial) -> tuple[flint.fmpz, list[tuple[Polynomial, int]]]:
+    """The constant and the irreducible factors; only square-free ones if it is vast."""
+    if len(polynomial) < 2:
+        return _factor(polynomial)
+    size = words(polynomial)
+    method = _factor if size <= _MOST_WORDS_TO_FACTOR else _factor_square_free
+    return guarded.call(method, polynomial, is_long=size > _WORDS_FOR_SHORT_FACTORING)
+
+
+def product_seconds(first_words: int, second_words: int) -> float:
+    """A forecast for multiplying polynomials of these sizes, whatever their shape."""
+    return 2e-6 + 4e-9 * first_words * second_words
+
+
+def _within_limit(polynomial: Polynomial) -> Polynomial:
+    limits.require("terms", len(polynomial), "A polynomial in this derivation")
+    return polynomial
+
+
+def _sparse_seconds(pairs: float, a: Polynomial, b: Polynomial) -> float:
+    first, second = coefficient_words(a), coefficient_words(b)
+    return pairs * (8e-9 if first == second == 1 else 3e-8 + 1e-9 * first * second)
+
+
+def _dense_seconds(places: int, words_each: int) -> float:
+    return places * (1.5e-6 + 2.5e-7 * words_each)
+
+
+def _box_for(degrees: list[int], a: Polynomial, b: Polynomial) -> Box | None:
+    """The box in which to multiply, if that is quicker than term by term."""
+    sparse = _sparse_seconds(len(a) * len(b), a, b) - 3e-6 * (len(a) + len(b))
+    if sparse < 0:
+        return None
+    box = Box.around(degrees, a, b)
+    if box.size > 20 * limits.current().terms:
+        return None
+    dense = _dense_seconds(box.size, coefficient_words(a) + coefficient_words(b))
+    return box if dense < sparse else None
+
+
+def _multiply_in_pieces(short: Polynomial, long: Polynomial) -> Polynomial:
+    """The product, looking at the clock and the size before either can get out of hand."""
+    pairs = min(5e6, guarded.LONG_CALL / 3 / _sparse_seconds(1, short, long))
+    step = max(int(pairs / len(long)), 1)
+    guarded.checkpoint()
+    if step >= len(short):
+        return short * long
+    ring, terms = short.context(), list(short.terms())
+    product = ring.constant(0)
+    for start in range(0, len(terms), step):
+        guarded.checkpoint()
+        product = _within_limit(product + ring.from_dict(dict(terms[start : start + step])) * long)
+    return product
+
+
+def _sparse_quotient(a: Polynomial, b: Polynomial) -> Polynomial | None:
+    try:
+        return a / b
+    except DomainError:
+        return None
+
+
+@cache
+def _large_point(variables: int) -> list[flint.fmpz]:
+    draw = random.Random(0)
+    return [flint.fmpz(draw.getrandbits(61)) for _ in range(variables)]
+
+
+def _are_coprime(a: Polynomial, b: Polynomial) -> bool:
+    """A common factor would leave a large common divisor in the values at a large point."""
+    point = _large_point(a.context().nvars())
+    return bool(a(*point).gcd(b(*point)).bit_length() < 24)
+
+
+def _gcd(a: Polynomial, b: Polynomial) -> Polynomial:
+    """The gcd of polynomials that no variable divides.
+
+    A variable is set to 1 in homogeneous ones: at degree 600 FLINT takes 0.04 s, and not 27 s.
+    """
+    if not (is_homogeneous(a) and is_homogeneous(b)):
+        return a.gcd(b)
+    degrees = a.degrees()
+    implied = degrees.index(max(degrees))
+    common = a.subs({implied: 1}).gcd(b.subs({implied: 1}))
+    degree = common.total_degree()
+    common = a.context().from_dict(
+        {
+            (*powers[:implied], degree - sum(powers), *powers[implied + 1 :]): coefficient
+            for powers, coefficient in common.terms()
+        }
+    )
+    return common if common.leading_coefficient() > 0 else -common
+
+
+def _factor(polynomial: Polynomial) -> tuple[flint.fmpz, list[tuple[Polynomial, int]]]:
+    constant, powers = polynomial.factor()
+    return constant, powers
+
+
+def _factor_square_free(polynomial: Polynomial) -> tuple[flint.fmpz, list[tuple[Polynomial, int]]]:
+    constant, powers = polynomial.factor_squarefree()
+    return constant, powers

@@ -1,0 +1,167 @@
+"""Sparse, fraction-free row reduction of polynomials."""
+
+from __future__ import annotations
+
+import heapq
+from collections import defaultdict, deque
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from symrel import progress
+from symrel.algebra import guarded
+from symrel.algebra.polynomials import cancel, divide, gcd, multiply, product_seconds, words
+from symrel.algebra.rational import Polynomial
+
+Row = dict[int, Polynomial]
+"""The entries of a row that are not zero, by column."""
+
+
+class Pivot(NamedTuple):
+    """One step: the equation entry * x[column] + sum(rest[j] * x[j]) = 0, from row `row`."""
+
+    row: int
+    column: int
+    entry: Polynomial
+    rest: Row
+
+
+class Reduction:
+    """Rows from which the first `columns` columns are taken out, one at a time.
+
+    The order decides everything: by a factor of 100 on a chain of 15 states. The next column is
+    the one with the least in it, and its pivot is in the row that makes the step cheapest, on the
+    diagonal or not. So a rate that is a single term serves as a pivot wherever it can, and the
+    large polynomials stay in a few rows.
+    """
+
+    def __init__(self, rows: Sequence[Row], columns: int) -> None:
+        self.rows = {i: dict(row) for i, row in enumerate(rows)}
+        self._columns = columns
+        self._sizes: dict[int, dict[int, int]] = defaultdict(dict)
+        """The words in each entry, by column and row."""
+        self._row_sizes: dict[int, int] = {}
+        self._multipliers: dict[int, list[Polynomial]] = {i: [] for i in self.rows}
+        """What each row has been multiplied by. By Sylvester's identity it will divide out."""
+        for i in self.rows:
+            self._measure(i)
+
+    def pivots(self) -> Iterator[Pivot]:
+        """Take the steps. `ZeroDivisionError` if the columns are linearly dependent."""
+        waiting = {column: self._priority(column) for column in range(self._columns)}
+        queue = sorted(waiting.values())
+        spent, recent = 0.0, deque([0.0], maxlen=8)
+        while waiting:
+            priority = heapq.heappop(queue)
+            column = abs(priority[-1])
+            if waiting.get(column) != priority:
+                continue
+            if not self._sizes[column]:
+                raise ZeroDivisionError("the matrix is singular")
+            del waiting[column]
+            seconds, row = min((self._seconds(i, column), i) for i in self._sizes[column])
+            spent += seconds
+            recent.append(seconds)
+            self.spent = spent
+            progress.report("Eliminating states", self._columns - len(waiting), self._columns)
+            pivot, changed = self._eliminate(row, column)
+            for j in changed & waiting.keys():
+                waiting[j] = self._priority(j)
+                heapq.heappush(queue, waiting[j])
+            yield pivot
+
+    def _priority(self, column: int) -> tuple[int, int]:
+        return sum(self._sizes[column].values()), TIE * column
+
+    def _seconds(self, row: int, column: int) -> float:
+        """A forecast for the step with this pivot."""
+        sizes = self._sizes[column]
+        pivot, width = sizes[row], len(self.rows[row])
+        rest = self._row_sizes[row] - pivot
+        return sum(
+            product_seconds(self._row_sizes[i] - size, pivot)
+            + product_seconds(size, rest)
+            + 3e-6 * (width + len(self.rows[i]))
+            for i, size in sizes.items()
+            if i != row
+        )
+
+    def _measure(self, i: int) -> None:
+        total = 0
+        for j, entry in self.rows[i].items():
+            self._sizes[j][i] = size = words(entry)
+            total += size
+        self._row_sizes[i] = total
+
+    def _take(self, i: int) -> Row:
+        for j in self.rows[i]:
+            del self._sizes[j][i]
+        return self.rows.pop(i)
+
+    def _eliminate(self, row: int, column: int) -> tuple[Pivot, set[int]]:
+        """The step, and the columns that it changed."""
+        rest = self._take(row)
+        pivot = Pivot(row, column, rest.pop(column), rest)
+        changed = set(rest)
+        for i in list(self._sizes[column]):
+            guarded.checkpoint()
+            self.rows[i] = self._combined(i, self._take(i), pivot)
+            self._measure(i)
+            changed.update(self.rows[i])
+        del self._multipliers[row]
+        return pivot, changed
+
+    def _combined(self, i: int, row: Row, pivot: Pivot) -> Row:
+        """The least multiple of the row, less one of the pivot's, that lacks its column."""
+        _, multiplier, entry = cancel(pivot.entry, row.pop(pivot.column))
+        if not multiplier.is_one():
+            row = {j: multiply(own, multiplier) for j, own in row.items()}
+            self._scaled(i, multiplier, 1)
+        entry = -entry
+        for j, other in pivot.rest.items():
+            term = multiply(entry, other)
+            if total := row.pop(j) + term if j in row else term:
+                row[j] = total
+        if not row:
+            return row
+        row = dict(sorted(row.items(), key=lambda item: len(item[1])))
+        kept = []
+        for known in self._multipliers[i]:
+            if quotients := _divided(row, known):
+                row = quotients
+                self._scaled(i, known, -1)
+            else:
+                kept.append(known)
+        if len(multiplier) > 1:
+            kept.append(multiplier / multiplier.term_content())
+        self._multipliers[i] = kept[-KEEP:]
+        row, content = _primitive(row)
+        self._scaled(i, content, -1)
+        return row
+
+    def _scaled(self, i: int, factor: Polynomial, power: int) -> None:
+        """Row i has been multiplied by factor**power."""
+
+
+import os
+
+TIE = int(os.environ.get("TIE", 1))
+KEEP = int(os.environ.get("KEEP", 4))
+
+
+def _divided(row: Row, divisor: Polynomial) -> Row | None:
+    quotients = {}
+    for j, entry in row.items():
+        if (quotient := divide(entry, divisor)) is None:
+            return None
+        quotients[j] = quotient
+    return quotients
+
+
+def _primitive(row: Row) -> tuple[Row, Polynomial]:
+    """The row over the gcd of its entries, and that gcd."""
+    content, *others = row.values()
+    for entry in others:
+        content = gcd(content, entry)
+        if content.is_one():
+            return row, content
+    return {j: divide(entry, content) for j, entry in row.items()}, content

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import mpmath
 import sympy
@@ -10,7 +11,7 @@ import sympy
 from symrel.algebra.rational import RationalFunction
 from symrel.errors import UnsupportedError
 from symrel.estimate import Estimate
-from symrel.formula.inversion import initial_value
+from symrel.formula.inversion import closed_form, initial_value
 from symrel.formula.solutions import (
     Combination,
     Explicit,
@@ -40,7 +41,7 @@ def derivative(solution: Solution, x: sympy.Symbol) -> Solution:
         case Inverse(transform, time):
             slope = transform * s - initial_value(transform)
             if t in time.diff(x).free_symbols:
-                return Explicit(as_expr(solution).diff(x))
+                return Explicit(closed_form(solution).diff(x))
             return Inverse(transform.diff(x) + slope * time.diff(x), time)
         case Numerical():
             return _differences(solution, x)
@@ -96,7 +97,7 @@ def _extrapolate(steps: list[sympy.Expr], values: list[Estimate]) -> Estimate:
     column = [(value.value - base.value) / h for value, h in zip(shifted, widths, strict=True)]
     for order in range(1, len(steps)):
         previous = column
-        column = [b + (b - a) / (2**order - 1) for a, b in zip(column, column[1:], strict=False)]
+        column = [b + (b - a) / (2**order - 1) for a, b in pairwise(column)]
     noise = 16 * max(value.error for value in values) / widths[-1]
     error = abs(previous[1] - previous[0]) + noise
     return Estimate(column[0], error, f"{base.method}, differenced")
@@ -167,5 +168,6 @@ def _multiplied(
             transform = -transform.diff(s)
         return transform
     if base == sympy.E and not exponent.diff(t).has(t) and not exponent.has(*parts):
-        return transform.substitute({s: s - exponent.diff(t)}) * sympy.exp(exponent.subs(t, 0))
+        shifted = transform.substitute({s: s - exponent.diff(t)})
+        return shifted * RationalFunction.of(sympy.exp(exponent.subs(t, 0)))
     return None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -15,7 +14,7 @@ from symrel.analysis.hints import hints_for
 from symrel.errors import InputError, suggestion
 from symrel.formula.conditions import Conditions
 from symrel.formula.formula import Formula, Origin
-from symrel.model import settings
+from symrel.model import settings, validation
 from symrel.model.model import Model, Settings
 from symrel.notation.atoms import Domain, Measure, MeasureAtom
 from symrel.notation.convert import from_sympy, to_sympy
@@ -26,8 +25,6 @@ from symrel.notation.writer import plain
 from symrel.readers.loading import load
 
 ModelLike = Model | str | os.PathLike[str]
-
-_WORDS = ["availability", "unavailability", "reliability", "interval_availability", "mtsf", "mttf", "mtsf_variance", "mut", "mdt", "mtbf", "failure_frequency"]
 
 
 def derive(model: ModelLike, measure: str | sympy.Expr, *, at: Settings | None = None) -> Formula:
@@ -63,12 +60,15 @@ def state_probabilities(
 
 def default_measures(model: Model) -> list[str]:
     """What is derived when nothing is asked for: availability, MTSF and the model's own."""
-    usual = (
-        ["availability(t)", "reliability(t)"]
-        if model.varies_with_time
-        else ["availability", "mtsf"]
-    )
-    return list(dict.fromkeys([*usual, *model.measures]))
+    if not model.names_failure:
+        sets = [name for name in model.dynamics.set_names if name not in ("up", "down")]
+        usual = [*(f"P[{x}]" for x in sets), *(f"reward[{x}]" for x in model.dynamics.reward_names)]
+    elif model.varies_with_time:
+        usual = ["availability(t)", "reliability(t)"]
+    else:
+        usual = ["availability", "mtsf"]
+    # With nothing to go by, asking for availability brings the message that says what is missing.
+    return list(dict.fromkeys([*usual, *model.measures])) or ["availability"]
 
 
 def load_for(model: ModelLike, at: Settings, measures: Iterable[str | sympy.Expr] = ()) -> Model:
@@ -80,7 +80,9 @@ def load_for(model: ModelLike, at: Settings, measures: Iterable[str | sympy.Expr
     if not at:
         return model
     # Sizes decide which states exist, so they are set before a measure names any.
-    sized = model.fix({k: v for k, v in at.items() if settings.name_of(k) in model.sizes})
+    sized = model.fix(
+        {k: v for k, v in at.items() if settings.known_name(settings.name_of(k), model.sizes)}
+    )
     costs = [x.name for measure in measures for x in _read_measure(sized, measure)[1].free_symbols]
     return sized.fix(at, also=costs)
 
@@ -92,14 +94,15 @@ def _read_measure(model: Model, measure: str | sympy.Expr) -> tuple[Node, sympy.
     else:
         expr = settings.expression(measure, model.scope)
         left = from_sympy(expr)
-    words = [*model.measures, *_WORDS]
-    known = [*model.scope.parameters, *words]
-    for name in sorted(x.name for x in expr.free_symbols - {s, t} if x.name not in known):
-        # A new name is a cost, unless it stands alone or looks like a misspelt one.
-        misspelt = len(name) > 3 and difflib.get_close_matches(name.lower(), known, cutoff=0.8)
-        if misspelt or not expr.has(MeasureAtom):
-            hint = suggestion(name, known) or f" The measures are: {', '.join(words)}, P[...]."
-            raise InputError(f"'{name}' is not a measure or a parameter of this model.{hint}")
+    known = [*model.scope.parameters, *model.measures]
+    if complaint := validation.misspelt_name(expr, [*known, "s", "t"]):
+        raise InputError(complaint)
+    # A new name is a cost, and there is none without a measure.
+    new = sorted({x.name for x in expr.free_symbols - {s, t}} - {*known})
+    if new and not expr.has(MeasureAtom):
+        words = [*model.measures, *validation.MEASURES_OF_FAILURE]
+        hint = suggestion(new[0], words) or f" Try {', '.join(words)}, P[...] or freq[...]."
+        raise InputError(f"'{new[0]}' is not a measure or a parameter of this model.{hint}")
     return left, expr
 
 
@@ -120,11 +123,12 @@ def _formula(model: Model, text: str, left: Node, expr: sympy.Expr) -> Formula:
     origin = Origin(
         parameters=parameters,
         defaults=_defaults(model, parameters),
+        default_laws={name: law for name, law in model.values.items() if name in model.law_terms},
         symbols=model.symbols,
         conditions=Conditions(_weights(model)),
         hints=lambda: hints_for(model, expr),
         read=read,
-        rederive=lambda at: _formula(model.fix(at, also=[*costs, *parameters]), text, left, expr),
+        rederive=lambda at: _formula(model.fix(at, also=parameters), text, left, expr),
     )
     return Formula(measure=text, solution=solution, left=left, origin=origin)
 
@@ -146,6 +150,9 @@ def _defaults(model: Model, parameters: set[str]) -> dict[str, sympy.Expr]:
 def _weights(model: Model) -> Iterator[sympy.Expr]:
     """The rates and probabilities as declared, so that no state has to be generated for them."""
     for quantity in model.dynamics.quantities:
-        yield model.resolve(quantity.expr)
+        if quantity.kind != "gain":
+            yield (weight := model.resolve(quantity.expr))
+        if quantity.kind == "probability":
+            yield 1 - weight
     for law in model.laws.values():
         yield from (x for x in law.arguments.values() if x.is_Symbol)

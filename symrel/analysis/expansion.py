@@ -63,7 +63,7 @@ def _in_s(expr: sympy.Expr) -> bool:
     return Domain.LAPLACE in _domains(expr) or s in expr.free_symbols
 
 
-def _in_domain(atom: MeasureAtom, domain: Domain) -> MeasureAtom:
+def _in_domain(atom: MeasureAtom, domain: Domain) -> sympy.Expr:
     return MeasureAtom(replace(atom.content, domain=domain))
 
 

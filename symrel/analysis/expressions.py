@@ -50,7 +50,7 @@ def solve_expression(model: Model, expr: sympy.Expr) -> Solution:
     return solution
 
 
-def _word(kind: str) -> MeasureAtom:
+def _word(kind: str) -> sympy.Expr:
     return MeasureAtom(Measure(kind, domain=Domain.TIME))
 
 

@@ -26,6 +26,7 @@ _MOST_STATES_FOR_ROOTS = 150
 
 def solve_measure(model: Model, measure: Measure) -> Solution:
     """A primitive measure. A fixed `s` is substituted here; `t` stays open."""
+    model.check_measure(measure)
     try:
         return _closed_form(model, measure)
     except NoClosedFormError as refusal:

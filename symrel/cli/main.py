@@ -65,7 +65,7 @@ class _Commands(click.Group):
             output.complain(f"{error.filename or 'Output'}: {error.strerror or error}")
         finally:
             output.clear_progress()
-        ctx.exit(2)
+        raise SystemExit(2)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -17,6 +17,7 @@ import sympy
 
 from symrel.algebra.elimination import solve_linear
 from symrel.algebra.rational import Field, RationalFunction
+from symrel.derivation.graph import leading_to
 from symrel.errors import NoClosedFormError
 from symrel.formula.inversion import closed_form
 from symrel.formula.solutions import Explicit, Inverse, Solution
@@ -42,6 +43,8 @@ def solve(model: Model, measure: Measure) -> Solution:
     rows = _generator(model, gains, absorbing)
     block = _merge(rows, gains)
     leaders = list({block[state]: state for state in rows}.values())
+    if not leaders:
+        return RationalFunction.of(sympy.S.Zero)
     if len(leaders) > _MOST_BLOCKS:
         raise refusal
     matrices = _matrices([_towards_blocks(rows[state], block) for state in leaders])
@@ -87,8 +90,12 @@ def _generator(
 ) -> dict[str, Rates]:
     """The rows of the states that lie on a way from the start to a gain."""
     arrows = [arrow for arrow in model.transitions if arrow.source not in absorbing]
-    forward = _reached(set(model.initial), [(a.source, a.target) for a in arrows])
-    useful = forward & _reached(set(gains), [(a.target, a.source) for a in arrows])
+    following: dict[str, list[str]] = {state: [] for state in model.states}
+    preceding: dict[str, list[str]] = {state: [] for state in model.states}
+    for arrow in arrows:
+        following[arrow.source].append(arrow.target)
+        preceding[arrow.target].append(arrow.source)
+    useful = leading_to(following, gains) & leading_to(preceding, model.initial)
     rows: dict[str, Rates] = {
         x: defaultdict(lambda: sympy.S.Zero) for x in model.states if x in useful
     }
@@ -100,12 +107,6 @@ def _generator(
                 if arrow.target in useful:
                     rows[arrow.source][h, arrow.target] += coefficient
     return rows
-
-
-def _reached(found: set[str], arcs: list[tuple[str, str]]) -> set[str]:
-    while more := {target for source, target in arcs if source in found} - found:
-        found |= more
-    return found
 
 
 def _towards_blocks(row: Rates, block: Mapping[str, int]) -> Rates:
@@ -187,7 +188,9 @@ def _at_zero(expr: sympy.Expr) -> sympy.Expr | None:
     positive = {x: sympy.Dummy(positive=True) for x in expr.free_symbols}
     marked = sympy.powsimp(sympy.expand_power_base(expr.xreplace(positive)))
     powers = {
-        p: 0 for p in marked.atoms(sympy.Pow) if p.base == positive.get(t) and p.exp.is_positive
+        p: sympy.S.Zero
+        for p in marked.atoms(sympy.Pow)
+        if p.base == positive.get(t) and p.exp.is_positive
     }
     value = marked.xreplace(powers).subs(positive.get(t), 0)
     if value.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo) or any(

@@ -133,9 +133,7 @@ def _value(formula: Formula, style: Style, *, numeric: bool) -> str:
     """The value at the default point, unless the formula above is that number already."""
     estimate, exact = formula.evaluate(digits=max(15, style.digits + 3)), formula.exact
     decimal, about = estimate.text(style.digits), "~" if style.ascii else "≈"
-    point = {
-        x: formula.origin.defaults[x] for x in formula.parameters if x in formula.origin.defaults
-    }
+    point = formula.default_point
     if exact is not None and (exact.is_Integer or exact.is_infinite):
         shown = f"= {style.write(exact)}" if point else ""
     elif exact is not None and exact == Fraction(decimal):

@@ -40,6 +40,7 @@ class Origin:
     parameters: Collection[str]
     """The model's open parameters, whether or not the formula depends on them."""
     defaults: Mapping[str, sympy.Expr]
+    default_laws: Mapping[str, sympy.Expr]
     symbols: Mapping[str, str]
     conditions: Conditions
     hints: Callable[[], Hints]
@@ -112,6 +113,13 @@ class Formula:
         """Whether what was set, and the model's default values, fix everything."""
         formula, point = self._located({})
         return not formula.laws and free_symbols(formula.solution) <= point.keys()
+
+    @property
+    def default_point(self) -> dict[str, sympy.Expr]:
+        """The model's default values and laws that `value` rests on."""
+        formula = self._fixed(self._default_laws)
+        defaults = formula.origin.defaults
+        return {x: defaults[x] for x in formula.parameters if x in defaults} | self._default_laws
 
     @cached_property
     def exact(self) -> sympy.Expr | None:
@@ -200,6 +208,10 @@ class Formula:
         return self.expr
 
     @cached_property
+    def _default_laws(self) -> dict[str, sympy.Expr]:
+        return {name: law for name, law in self.origin.default_laws.items() if name in self.laws}
+
+    @cached_property
     def _hints(self) -> Hints:
         return self.origin.hints()
 
@@ -222,7 +234,8 @@ class Formula:
             for name, value in given.items()
             if value.is_number and (name in self.origin.parameters or name in self.parameters)
         }
-        formula = self._fixed({name: given[name] for name in given.keys() - numbers.keys()})
+        others = {**self._default_laws, **{x: given[x] for x in given.keys() - numbers.keys()}}
+        formula = self._fixed(others)
         point = {sympy.Symbol(n): x for n, x in {**formula.origin.defaults, **numbers}.items()}
         if negative := [x.name for x, value in point.items() if x != s and value.is_negative]:
             raise InputError(f"{', '.join(negative)} must not be negative.")

@@ -66,12 +66,22 @@ def _bind(formula: Formula, values: tuple[Any, ...], named: dict[str, Any]) -> A
 
 
 def _in_digits(formula: Formula, arguments: Arguments, digits: int) -> Any:
-    grid = np.broadcast(None, *(np.asarray(value, dtype=object) for value in arguments.values()))
-    points = [dict(zip(arguments, row[1:], strict=True)) for row in grid] if arguments else [{}]
+    arrays = {symbol: np.asarray(value, dtype=object) for symbol, value in arguments.items()}
+    shape = _common_shape(arrays)
+    spread = {symbol: np.broadcast_to(array, shape) for symbol, array in arrays.items()}
+    points = [{x: array[index] for x, array in spread.items()} for index in np.ndindex(shape)]
     estimates = formula.evaluate_many(points, digits=digits)
     with mpmath.workdps(digits):
         results = np.array([+estimate.value for estimate in estimates], dtype=object)
-    return results.reshape(grid.shape)[()]
+    return results.reshape(shape)[()]
+
+
+def _common_shape(arrays: Arguments) -> tuple[int, ...]:
+    try:
+        return np.broadcast_shapes(*{array.shape for array in arrays.values()})
+    except ValueError:
+        shapes = ", ".join(f"{x} {array.shape}" for x, array in arrays.items() if array.ndim)
+        raise InputError(f"These shapes do not broadcast: {shapes}.") from None
 
 
 class _FloatEvaluation:
@@ -90,11 +100,7 @@ class _FloatEvaluation:
 
     def __call__(self, arguments: Arguments) -> Any:
         arrays = {symbol: _as_floats(symbol, value) for symbol, value in arguments.items()}
-        try:
-            shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
-        except ValueError:
-            shapes = ", ".join(f"{x} {a.shape}" for x, a in arrays.items() if a.ndim)
-            raise InputError(f"These shapes do not broadcast: {shapes}.") from None
+        shape = _common_shape(arrays)
         flat = {
             x: np.broadcast_to(a, shape).ravel() if a.ndim else a[()] for x, a in arrays.items()
         }

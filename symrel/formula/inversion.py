@@ -53,8 +53,8 @@ def initial_value(transform: RationalFunction) -> RationalFunction:
 
 def pole_factors(transform: RationalFunction) -> list[tuple[Polynomial, int, int]]:
     """The denominator's irreducible factors in s: each with its degree and multiplicity."""
-    _, factors = transform.denominator.factor()
-    graded = [(q, len(powers_of_s(transform, q)) - 1, int(m)) for q, m in factors]
+    factors = transform.field.element(transform.denominator).factors.powers
+    graded = [(q, len(powers_of_s(transform, q)) - 1, m) for q, m in factors]
     return [entry for entry in graded if entry[1]]
 
 

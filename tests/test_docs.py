@@ -1,0 +1,56 @@
+"""The examples in the README and the manual run, and print what the page says."""
+
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from tests.support.command import run
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+FENCE = re.compile(r"^```(\w*)(?: file=(\S+))?\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+RUNNABLE = [page for page in PAGES if re.search("```(console|pycon)", page.read_text("utf-8"))]
+
+
+def check_console(block):
+    for session in re.split(r"^\$ ", block.replace("\\\n>", " "), flags=re.MULTILINE)[1:]:
+        line, _, expected = session.partition("\n")
+        program, *arguments = shlex.split(line, comments=True)
+        assert program == "symrel", f"only symrel runs in a console block: {line}"
+        result = run(*arguments)
+        if expected.strip():
+            matches = doctest.OutputChecker().check_output(expected, result.output, FLAGS)
+            assert matches, f"$ {line}\n{result.output}"
+        else:
+            assert result.exit_code != 2, f"$ {line}\n{result.output}"
+
+
+def check_python(block, names, page):
+    test = doctest.DocTestParser().get_doctest(block, names, page.name, str(page), 0)
+    failed, _ = doctest.DocTestRunner(optionflags=FLAGS).run(test, clear_globs=False)
+    assert not failed
+    names.update(test.globs)
+
+
+@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
+def test_examples_print_what_the_page_says(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, file, block in FENCE.findall(page.read_text("utf-8")):
+        if file:
+            Path(file).write_text(block, "utf-8")
+        elif language == "console":
+            check_console(block)
+        elif language == "pycon":
+            check_python(block, names, page)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    text = re.sub(r"`[^`]*`|\$[^$]*\$", "", FENCE.sub("", page.read_text("utf-8")))
+    targets = re.findall(r"\[[^\]]*\]\(([^)#:\s]+\.\w+|[\w./]+/)(?:#[^)]*)?\)", text)
+    assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -1,43 +1,81 @@
-"""A form set on the page: LaTeX, terminal text and MathML."""
+"""A form set out for reading: LaTeX that fits a column, terminal text, and MathML.
+
+LaTeX widths are in TeX points, for 10-point type. A width of None leaves every equation unbroken.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from math import inf
+from types import MappingProxyType
 
 from symrel.formula.forms.form import Form
-from symrel.notation import writer
+from symrel.formula.typesetting.fitting import Row, rows_of
+from symrel.formula.typesetting.metrics import latex_width as latex_width
+from symrel.formula.typesetting.page import WHERE, Column
+from symrel.formula.typesetting.terminal import Screen
 from symrel.notation.tree import Node
+from symrel.notation.writer import latex_to_mathml
 
 ONE_COLUMN = 345.0
+"""The text of LaTeX's `article` class."""
 TWO_COLUMN = 229.5
+"""One column of that class with the option `twocolumn`."""
+_BROWSER = 460.0
+
 Symbols = Mapping[str, str]
-
-
-def break_equation(
-    left: Node | None, right: Node, *, width: float | None, symbols: Symbols = {}
-) -> str:
-    sides = [right] if left is None else [left, right]
-    return " = ".join(writer.latex(side, symbols) for side in sides)
-
-
-def latex_blocks(
-    form: Form, left: Node | None, *, width: float | None, symbols: Symbols = {}
-) -> list[str]:
-    rows = [(left, form.body), *form.where]
-    return [break_equation(a, b, width=width, symbols=symbols) for a, b in rows]
+_NO_SYMBOLS: Symbols = MappingProxyType({})
 
 
 def latex(
-    form: Form, left: Node | None = None, *, width: float | None = None, symbols: Symbols = {}
+    form: Form,
+    left: Node | None = None,
+    *,
+    width: float | None = None,
+    symbols: Symbols = _NO_SYMBOLS,
 ) -> str:
-    return r", \quad ".join(latex_blocks(form, left, width=width, symbols=symbols))
+    """A formula and its parts as one piece of displayed mathematics."""
+    column, rows = _set(form, left, width, symbols)
+    if width is not None:
+        return column.display(rows)
+    formula, *parts = map(column.on_one_line, rows)
+    return r", \quad ".join([formula, *(WHERE * (i == 0) + x for i, x in enumerate(parts))])
+
+
+def latex_blocks(
+    form: Form, left: Node | None, *, width: float | None, symbols: Symbols = _NO_SYMBOLS
+) -> list[str]:
+    """The formula, then each of its parts, as a displayed equation of its own."""
+    column, rows = _set(form, left, width, symbols)
+    return [column.display([row]) for row in rows]
+
+
+def break_equation(
+    left: Node | None, right: Node, *, width: float | None, symbols: Symbols = _NO_SYMBOLS
+) -> str:
+    """Any equation, broken to fit. No part is named, so a long fraction becomes N D^(-1)."""
+    sides = [right] if left is None else [left, right]
+    return Column(sides, width or inf, symbols).display([(left, right)])
 
 
 def text(form: Form, left: Node | None = None, *, width: int = 80, ascii: bool = False) -> str:
-    write = writer.plain if ascii else writer.unicode
-    rows = [(left, form.body), *form.where]
-    return "\n".join(("" if a is None else f"{write(a)} = ") + write(b) for a, b in rows)
+    """A formula and its parts for a terminal that is `width` characters wide."""
+    screen = Screen(_nodes(form, left), width, ascii)
+    return screen.display(rows_of(form, left, screen.share))
 
 
-def mathml(form: Form, left: Node | None = None, symbols: Symbols = {}) -> str:
-    return writer.latex_to_mathml(latex(form, left, symbols=symbols), display=True)
+def mathml(form: Form, left: Node | None = None, symbols: Symbols = _NO_SYMBOLS) -> str:
+    """A formula and its parts as one `<math>` element."""
+    return latex_to_mathml(latex(form, left, width=_BROWSER, symbols=symbols), display=True)
+
+
+def _set(
+    form: Form, left: Node | None, width: float | None, symbols: Symbols
+) -> tuple[Column, list[Row]]:
+    column = Column(_nodes(form, left), width or inf, symbols)
+    return column, rows_of(form, left, column.share)
+
+
+def _nodes(form: Form, left: Node | None) -> Iterator[Node]:
+    for row in ((left, form.body), *form.where):
+        yield from (side for side in row if side is not None)

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from graphlib import TopologicalSorter
-from heapq import heappop, heappush
 from typing import NamedTuple
 
 from symrel.formula.forms.form import Form
@@ -16,6 +14,7 @@ from symrel.formula.forms.order import arranged, is_complement, merged, polished
 from symrel.formula.forms.trees import (
     bound_variables,
     factors_of,
+    in_order_of_use,
     replaced,
     rewritten,
     unsigned,
@@ -124,25 +123,7 @@ class Draft:
         return [n for n in walk(node) if isinstance(n, Name) and n in self.parts]
 
     def _top_down(self) -> list[Node]:
-        """The parts in use, each after all that use it, and otherwise in the order of mention."""
-        met = list(dict.fromkeys(self._used(self.body)))
-        users: dict[Node, set[Node]] = {name: set() for name in met}
-        for user in met:
-            for name in self._used(self.parts[user]):
-                if name not in users:
-                    met.append(name)
-                users.setdefault(name, set()).add(user)
-        place = {name: i for i, name in enumerate(met)}
-        sorter = TopologicalSorter(users)
-        sorter.prepare()
-        listed: list[Node] = []
-        ready: list[int] = []
-        while sorter.is_active():
-            for name in sorter.get_ready():
-                heappush(ready, place[name])
-            listed.append(met[heappop(ready)])
-            sorter.done(listed[-1])
-        return listed
+        return [name for name, _ in in_order_of_use(self.parts.items(), self.body)]
 
     def _write_out(self, naming: float) -> None:
         mentions = {None: self._used(self.body)} | {k: self._used(v) for k, v in self.parts.items()}

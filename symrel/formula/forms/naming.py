@@ -22,6 +22,7 @@ class Family(Enum):
     PIVOT = ("d", "h", "k")
     RATIO = ("rho", "sigma", "kappa", "chi")
     ROOT = ("Delta", "omega", "Omega")
+    POLYNOMIAL = ("F", "H")
     INTEGRAL = ("I", "J", "K")
     SUM = ("a", "b", "c", "u", "v", "w")
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from graphlib import TopologicalSorter
+from heapq import heappop, heappush
 
 from symrel.notation.tree import (
     Call,
@@ -98,3 +100,35 @@ def bound_variables(node: Node) -> set[Node]:
         for part in walk(node)
         if isinstance(part, Call) and part.function in ("integrate", "rootsum")
     }
+
+
+def in_order_of_use(parts: Iterable[tuple[Node, Node]], body: Node) -> list[tuple[Node, Node]]:
+    """The parts in use, each after all that use it, and otherwise in the order of mention."""
+    values = dict(parts)
+
+    def mentions(node: Node) -> Iterator[Node]:
+        if is_nameable(node) and node in values:
+            yield node
+        else:
+            for part in children(node):
+                yield from mentions(part)
+
+    met = list(dict.fromkeys(mentions(body)))
+    users: dict[Node, set[Node]] = {name: set() for name in met}
+    for user in met:
+        for name in mentions(values[user]):
+            if name not in users:
+                met.append(name)
+            users.setdefault(name, set()).add(user)
+    place = {name: i for i, name in enumerate(met)}
+    sorter = TopologicalSorter(users)
+    sorter.prepare()
+    listed = []
+    ready: list[int] = []
+    while sorter.is_active():
+        for name in sorter.get_ready():
+            heappush(ready, place[name])
+        name = met[heappop(ready)]
+        listed.append((name, values[name]))
+        sorter.done(name)
+    return listed

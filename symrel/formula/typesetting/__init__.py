@@ -1,0 +1,1 @@
+"""Fitting formulas to a width: on the page, and in a terminal."""

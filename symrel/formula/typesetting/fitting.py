@@ -1,0 +1,108 @@
+"""What cannot be broken across lines, rewritten so that it can."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from fractions import Fraction
+
+from symrel.formula.forms import trees
+from symrel.formula.forms.form import Form
+from symrel.formula.forms.naming import Family, Namer
+from symrel.notation.tree import (
+    Call,
+    Marked,
+    Name,
+    Negative,
+    Node,
+    Number,
+    Power,
+    Product,
+    Quotient,
+    Sum,
+    children,
+    with_children,
+)
+
+Share = Callable[[Node], float]
+"""The width of a node, as a share of the room on a line."""
+Row = tuple[Node | None, Node]
+
+_DIGITS_IN_A_GROUP = 15
+
+
+def rows_of(form: Form, left: Node | None, share: Share) -> list[Row]:
+    """The formula and its parts, with N/D for each fraction that is wider than a line."""
+    named: dict[Node, tuple[Node, Family]] = {}
+    waiting: list[Row] = []
+
+    def name(node: Node, family: Family) -> Node:
+        if node not in named:
+            named[node] = Name(f"#{len(named)}"), family
+            waiting.append((named[node][0], node))
+        return named[node][0]
+
+    def fitted(node: Node) -> Node:
+        if not children(node) or share(node) <= 1:
+            return node
+        match node:
+            case Quotient(top, bottom):
+                return Quotient(
+                    name(top, Family.NUMERATOR) if share(top) > 0.5 else top,
+                    name(bottom, Family.DENOMINATOR) if share(bottom) > 0.5 else bottom,
+                )
+            case Call("rootsum", (summand, root, polynomial)) if share(polynomial) > 1:
+                named_polynomial = name(polynomial, Family.POLYNOMIAL)
+                return Call("rootsum", (fitted(summand), root, named_polynomial))
+            case Power(base, exponent) if share(exponent) > 0.7:
+                return Power(fitted(base), name(exponent, Family.SUM))
+        return with_children(node, tuple(map(fitted, children(node))))
+
+    rows: list[Row] = []
+    for row in ((left, form.body), *form.where):
+        waiting.append(row)
+        while waiting:
+            label, value = waiting.pop(0)
+            rows.append((label, fitted(value)))
+    if not named:
+        return rows
+
+    namer = Namer((side for row in rows for side in row if side is not None), form.reserved)
+    names = namer.names([(family, "") for _, family in named.values()])
+    images: dict[Node, Node] = {key: x for (key, _), x in zip(named.values(), names, strict=True)}
+    rows = [(label and images.get(label, label), trees.replaced(x, images)) for label, x in rows]
+    return rows[:1] + trees.in_order_of_use(
+        [(label, x) for label, x in rows[1:] if label], rows[0][1]
+    )
+
+
+def loosened(node: Node, share: Share) -> Node:
+    """An equal tree in which no fraction, root, box or number is wider than a line."""
+    if share(node) <= 1:
+        return node
+    match node:
+        case Quotient(top, bottom):
+            inverse = Power(bottom, Negative(trees.number(1)))
+            return loosened(Product((*trees.factors_of(top), inverse)), share)
+        case Call("sqrt", (radicand,)):
+            return Power(loosened(radicand, share), Quotient(trees.number(1), trees.number(2)))
+        case Marked(operand) if children(operand):
+            return loosened(with_children(operand, tuple(map(_marked, children(operand)))), share)
+        case Number(value, "") if value.denominator == 1:
+            return _in_groups(value.numerator)
+    return with_children(node, tuple(loosened(part, share) for part in children(node)))
+
+
+def _marked(node: Node) -> Node:
+    return Negative(Marked(node.operand)) if isinstance(node, Negative) else Marked(node)
+
+
+def _in_groups(whole: int) -> Node:
+    """A long whole number as a sum of multiples of powers of ten."""
+    groups: list[Node] = []
+    scale = 0
+    while whole:
+        whole, group = divmod(whole, 10**_DIGITS_IN_A_GROUP)
+        if group:
+            groups.append(Number(Fraction(group * 10**scale), f"{group}e{scale}" if scale else ""))
+        scale += _DIGITS_IN_A_GROUP
+    return Sum(tuple(reversed(groups)))

@@ -1,0 +1,58 @@
+"""Where to break a long line: between the outermost terms if possible, and evenly."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from math import inf
+from typing import NamedTuple
+
+LINE = 100
+"""The cost of one more line, against which the cost of a break is set."""
+BETWEEN_BRACKETS = 30
+IN_A_LIST = 150
+BETWEEN_FACTORS = 300
+PER_BRACKET = 60
+_UNEVENNESS = 40
+_OVERFLOW = 10_000
+
+
+class Piece(NamedTuple):
+    """Text that is not broken, and what a break before it involves."""
+
+    text: str
+    cost: float = 0
+    opener: str = ""
+    """What starts the line in place of `joiner`, if there is a break: the sign of a product."""
+    joiner: str = " "
+
+
+def broken(
+    pieces: Sequence[Piece], room: Callable[[bool], float], width: Callable[[str, bool], float]
+) -> list[str]:
+    """The cheapest lines.
+
+    `room` and `width` are told whether they are asked about the first line and the first piece.
+    """
+    inside = [width(piece.joiner + piece.text, i == 0) for i, piece in enumerate(pieces)]
+    leading = [width(piece.opener + piece.text, i == 0) for i, piece in enumerate(pieces)]
+    leading[0] = width(pieces[0].text, True)
+    count = len(pieces)
+    best, ends = [inf] * count + [0.0], [count] * count
+    for start in reversed(range(count)):
+        available, used = room(start == 0), leading[start]
+        for end in range(start + 1, count + 1):
+            slack = 1 - used / available
+            cost = LINE + best[end] + (_OVERFLOW * (1 - slack) if slack < 0 else 0)
+            cost += _UNEVENNESS * slack**2 * (1 if end < count else 0.2)
+            cost += pieces[end].cost if end < count else 0
+            if cost <= best[start]:
+                best[start], ends[start] = cost, end
+            if end == count or (used := used + inside[end]) > available:
+                break
+
+    lines, start = [], 0
+    while start < count:
+        first, *rest = pieces[start : ends[start]]
+        lines.append(first.opener + first.text + "".join(p.joiner + p.text for p in rest))
+        start = ends[start]
+    return lines

@@ -1,0 +1,160 @@
+"""Equations in LaTeX, broken to fit a column. Only amsmath is needed."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from symrel.formula.typesetting import lines
+from symrel.formula.typesetting.fitting import Row, loosened
+from symrel.formula.typesetting.lines import Piece
+from symrel.formula.typesetting.metrics import latex_width
+from symrel.notation.tree import Call, Name, Node, Sum, walk
+from symrel.notation.typeset import LatexPrinter
+
+WHERE = r"\text{where } "
+_SAFETY = 0.985
+_PUNCTUATION = 3.0
+_LONGEST_HANG = 0.3
+"""The share of a line that a left side may take and still have every line indented past it."""
+_INDENT = r"\quad "
+_LEAST_WIDTH = 60.0
+_SIGNS = ("+", "-", "=")
+_GLUE = (r"\to", r"\,", WHERE.strip(), r"\text{ via }")
+_TIMES = r"\times "
+_SCANNED = re.compile(r"\\[A-Za-z]+|\\.|[{}()\[\] ]")
+_AUTOMATIC = re.compile(r"\\(left|right)(?![A-Za-z])")
+
+
+class Column:
+    """Sets equations that belong together in a column `width` points wide."""
+
+    def __init__(self, nodes: Iterable[Node], width: float, symbols: Mapping[str, str]) -> None:
+        # A measure's symbol depends on the names beside it, so every row is written knowing all.
+        self._names = {node for root in nodes for node in walk(root) if isinstance(node, Name)}
+        self._symbols = symbols
+        self._width = max(width, _LEAST_WIDTH) * _SAFETY - _PUNCTUATION
+        self._room = self._width - latex_width(_INDENT + r"\biggl( x \times \biggr)")
+        self.write = LatexPrinter(Sum(tuple(self._names)), symbols).write
+
+    def share(self, node: Node) -> float:
+        """The width of a node as a share of what any line has room for."""
+        return latex_width(self.write(node)) / self._room
+
+    def on_one_line(self, row: Row) -> str:
+        return " = ".join(self.write(side) for side in row if side is not None)
+
+    def fits(self, row: Row) -> bool:
+        return latex_width(self.on_one_line(row)) <= self._width
+
+    def display(self, rows: Sequence[Row]) -> str:
+        """One equation, with the rows after it as its definitions."""
+        if len(rows) == 1 and self.fits(rows[0]):
+            return self.on_one_line(rows[0])
+        lefts = ["" if left is None else self._breakable(left) for left, _ in rows]
+        if len(rows) > 1:
+            lefts[1] = WHERE + lefts[1]
+        rights = [self._breakable(right) for _, right in rows]
+        hang = max(map(latex_width, lefts))
+        aligned = hang <= _LONGEST_HANG * self._width and [
+            [left + " &" + x if i == 0 else "&" + x for i, x in enumerate(broken)]
+            for left, right in zip(lefts, rights, strict=True)
+            for broken in [self._lines("= " * bool(left) + right, self._width - hang)]
+        ]
+        if not aligned or any(self._overflows(x, hang) for block in aligned for x in block):
+            aligned = [
+                ["&" + x for x in self._lines(left + " = " * bool(left) + right, self._width)]
+                for left, right in zip(lefts, rights, strict=True)
+            ]
+        body = ", \\\\\n".join(" \\\\\n".join(block) for block in aligned)
+        return f"\\begin{{split}}\n{body.lstrip()}\n\\end{{split}}"
+
+    def _overflows(self, line: str, hang: float) -> bool:
+        return hang + latex_width("{}" + line.partition("&")[2]) > self._width
+
+    def _breakable(self, node: Node) -> str:
+        """The LaTeX of a node, with nothing in it too wide for a line that cannot be broken."""
+        if self.share(node) <= 1:
+            return self.write(node)
+        node = loosened(node, self.share)
+        write = self.write
+        if any(_is_exponential(part) and self.share(part) > 1 for part in walk(node)):
+            # Beside a parameter called e, the exponential is written exp(...).
+            write = LatexPrinter(Sum((*self._names, Name("e"))), self._symbols).write
+        return _with_fixed_brackets(write(node), self._room / 2)
+
+    @staticmethod
+    def _lines(latex: str, width: float) -> list[str]:
+        indent = latex_width(_INDENT)
+        first, *rest = lines.broken(
+            list(_pieces(latex)),
+            lambda is_first: width - indent * (not is_first),
+            lambda text, is_first: latex_width("{}" * (not is_first or text[0] == "=") + text),
+        )
+        return [first, *(_INDENT + line for line in rest)]
+
+
+def _is_exponential(node: Node) -> bool:
+    return isinstance(node, Call) and node.function == "exp"
+
+
+def _with_fixed_brackets(latex: str, widest: float) -> str:
+    r"""\left and \right cannot span lines, so the wide pairs are given a fixed size."""
+    opened: list[re.Match[str]] = []
+    sizes = {}
+    for match in _AUTOMATIC.finditer(latex):
+        if match[1] == "left":
+            opened.append(match)
+            continue
+        start = opened.pop().start()
+        if latex_width(latex[start : match.end() + 1]) > widest:
+            sizes[start], sizes[match.start()] = r"\biggl", r"\biggr"
+    return _AUTOMATIC.sub(lambda match: sizes.get(match.start(), match[0]), latex)
+
+
+def _words(latex: str) -> Iterator[tuple[str, int]]:
+    """The stretches between spaces that are outside every group, and the brackets open there."""
+    start = groups = depth = depth_at_start = 0
+    for match in _SCANNED.finditer(latex):
+        token = match[0]
+        groups += (token in ("{", r"\left")) - (token in ("}", r"\right"))
+        depth += (token in ("(", "[")) - (token in (")", "]"))
+        if token == " " and not groups:
+            if match.start() > start:
+                yield latex[start : match.start()], depth_at_start
+            start, depth_at_start = match.end(), depth
+    yield latex[start:], depth_at_start
+
+
+def _pieces(latex: str) -> Iterator[Piece]:
+    """A line breaks before a sign, after a comma, or between factors."""
+    (text, _), *words = _words(latex)
+    piece, last = Piece(text), text
+    for word, depth in words:
+        cost, opener = _break_between(last, word)
+        if cost is None:
+            piece = piece._replace(text=f"{piece.text} {word}")
+        else:
+            yield piece
+            piece = Piece(word, cost + lines.PER_BRACKET * depth, opener)
+        last = word
+    yield piece
+
+
+def _break_between(left: str, right: str) -> tuple[float | None, str]:
+    """What a break between two words costs, if there may be one, and how the new line starts."""
+    if left == r"\," and not right.startswith(r"\mathrm{d}"):
+        return lines.BETWEEN_FACTORS, _TIMES
+    if left in (*_SIGNS, *_GLUE, r"\times", r"\cdot") or right in _GLUE:
+        return None, ""
+    if right in _SIGNS:
+        return lines.BETWEEN_BRACKETS * (right == "="), ""
+    if re.search(r"\\(sum|int|lim)_(\S*|\{.*\})$", left) or left.endswith(r"\frac{d}{dt}"):
+        return lines.BETWEEN_FACTORS, ""
+    if left.endswith(","):
+        return lines.IN_A_LIST, ""
+    is_scale = right == r"\times" and left[-1].isdigit()
+    if right in (r"\times", r"\cdot"):
+        return lines.BETWEEN_FACTORS if is_scale else lines.BETWEEN_BRACKETS, ""
+    is_large = re.match(r"\(|\\(left|biggl|frac)|e\^", right) or left.endswith(")")
+    return lines.BETWEEN_BRACKETS if is_large else lines.BETWEEN_FACTORS, _TIMES

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import NamedTuple, TypeAlias, TypeVar
 
+import numpy as np
 import sympy
 from flint import arb
+from scipy import sparse
 
 from symrel import limits
 from symrel.errors import InputError
@@ -55,6 +57,9 @@ class Chain:
     @cached_property
     def varies_with_time(self) -> bool:
         return any(t in weight.free_symbols for weight in self.weights)
+
+    def without_clocks(self) -> Chain:
+        return replace(self, arrows=[[a for a in row if not a.law] for row in self.arrows])
 
     def start(self) -> list[arb]:
         return [number(self.initial.get(i, sympy.S.Zero)) for i in range(len(self.states))]
@@ -119,3 +124,28 @@ def explore(
         arrows.append(row)
         limits.require("states", len(keys), "The number of states and phases")
     return Chain(list(map(state_of, keys)), arrows, dict(enumerate(initial.values())), laws)
+
+
+def closed_classes(successors: Sequence[Collection[int]]) -> list[list[int]]:
+    """The sets of nodes that reach one another and no other."""
+    sources = np.repeat(np.arange(len(successors)), [len(row) for row in successors])
+    targets = np.array([j for row in successors for j in row], dtype=int)
+    graph = sparse.csr_array((np.ones(len(sources)), (sources, targets)), (len(successors),) * 2)
+    _, labels = sparse.csgraph.connected_components(graph, connection="strong")
+    open_labels = labels[sources][labels[sources] != labels[targets]]
+    classes: dict[int, list[int]] = {}
+    for node in np.flatnonzero(~np.isin(labels, open_labels)).tolist():
+        classes.setdefault(labels[node], []).append(node)
+    return list(classes.values())
+
+
+def reaching(successors: Sequence[Collection[int]], goals: Iterable[int]) -> set[int]:
+    """The goals, and the nodes from which one of them can be reached."""
+    predecessors: list[list[int]] = [[] for _ in successors]
+    for node, row in enumerate(successors):
+        for target in row:
+            predecessors[target].append(node)
+    found = frontier = set(goals)
+    while frontier := {i for node in frontier for i in predecessors[node]} - found:
+        found |= frontier
+    return found

@@ -11,6 +11,7 @@ from flint import arb, ctx
 from symrel import limits
 from symrel.errors import InputError, UnsupportedError
 from symrel.estimate import Estimate
+from symrel.model.diagram import Reward
 from symrel.model.model import Model
 from symrel.notation.atoms import Domain, Measure
 from symrel.notation.writer import plain
@@ -18,7 +19,8 @@ from symrel.numeric.balls import FLOOR, to_estimate, working_bits
 from symrel.numeric.chain import chain_of
 from symrel.numeric.functions import number
 from symrel.numeric.processes import Process, process_of
-from symrel.numeric.questions import absorbing_states, long_run_ratio, reward_of
+from symrel.numeric.questions import EMBEDDED, absorbing_states, long_run_ratio, reward_of
+from symrel.numeric.steps import step_values
 
 _processes: WeakKeyDictionary[Model, dict[tuple[frozenset[str], int, bool], Process]]
 _processes = WeakKeyDictionary()
@@ -60,6 +62,8 @@ def _underflowed(value: arb) -> bool:
 def _values(
     model: Model, measure: Measure, arguments: Sequence[sympy.Expr], digits: int, thorough: bool
 ) -> tuple[list[arb], str]:
+    if measure.kind in EMBEDDED:
+        return step_values(model, measure, arguments)
     absorbing = absorbing_states(model, measure)
     known, key = _processes.setdefault(model, {}), (absorbing, digits, thorough)
     if key not in known:
@@ -67,8 +71,7 @@ def _values(
     process = known[key]
 
     if ratio := long_run_ratio(model, measure):
-        time, failures = map(process.long_run, ratio)
-        return [_mean_length(time, failures, measure)], process.method
+        return [_mean_length(model, process, measure, *ratio)], process.method
     reward = reward_of(model, measure)
     if measure.domain == Domain.LAPLACE:
         return [process.transform(reward, s) for s in arguments], process.method
@@ -76,16 +79,20 @@ def _values(
         return process.in_time(reward, arguments, measure.domain == Domain.CUMULATIVE)
     if measure.kind in ("mtsf", "mean_time"):
         return [process.transform(reward, sympy.S.Zero)], process.method
+    if measure.kind == "reach":
+        return [process.reach(reward)], process.method
     if measure.kind == "mtsf_variance":
         return [process.variance(reward)], process.method
     return [process.long_run(reward)], process.method
 
 
-def _mean_length(time: arb, failures: arb, measure: Measure) -> arb:
-    if not failures.is_zero():
-        return time / failures
-    if time.is_zero():
-        raise UnsupportedError(
-            f"{measure.kind} is undefined: in the long run there are no such periods."
-        )
+def _mean_length(
+    model: Model, process: Process, measure: Measure, time: Reward, failures: Reward
+) -> arb:
+    share, frequency = process.long_run(time), process.long_run(failures)
+    if not frequency.is_zero():
+        return share / frequency
+    ends_down = not process.long_run(reward_of(model, Measure("unavailability"))).is_zero()
+    if share.is_zero() or (measure.kind == "mtbf" and ends_down):
+        raise UnsupportedError(f"{measure.kind} is undefined: in the long run no failure occurs.")
     return arb.pos_inf()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from contextlib import suppress
 from typing import Protocol
 
 import sympy
@@ -11,10 +11,12 @@ from flint import arb
 
 from symrel.errors import UnsupportedError
 from symrel.model.diagram import Reward
+from symrel.numeric.calendar_time import CalendarProcess
 from symrel.numeric.chain import Chain
-from symrel.numeric.functions import number
-from symrel.numeric.renewal import Renewal, markov_periods
-from symrel.numeric.transient import transient
+from symrel.numeric.clocks import ClockProcess
+from symrel.numeric.markov import MarkovProcess
+from symrel.numeric.periods import OverlapError
+from symrel.numeric.phases import expand
 
 
 class Process(Protocol):
@@ -24,6 +26,9 @@ class Process(Protocol):
 
     def long_run(self, reward: Reward) -> arb:
         """The limit of the average of r."""
+
+    def reach(self, inside: Reward) -> arb:
+        """The probability of ever entering the absorbing states, which earn `inside`."""
 
     def transform(self, reward: Reward, s: sympy.Expr) -> arb:
         """The Laplace transform of r. At s = 0 it is the whole reward, which may be infinite."""
@@ -38,36 +43,20 @@ class Process(Protocol):
 
 
 def process_of(chain: Chain, thorough: bool) -> Process:
-    if chain.varies_with_time or any(chain.clocks):
-        raise UnsupportedError("Only Markov chains with constant rates are solved numerically.")
-    return MarkovProcess(chain, thorough)
-
-
-class MarkovProcess:
-    """A chain with constant rates."""
-
-    method = "elimination"
-
-    def __init__(self, chain: Chain, thorough: bool) -> None:
-        self._chain = chain
-        self._thorough = thorough
-
-    @cached_property
-    def _renewal(self) -> Renewal:
-        return Renewal(markov_periods(self._chain, False), self._chain.start(), self._thorough)
-
-    def long_run(self, reward: Reward) -> arb:
-        return self._renewal.long_run(reward)
-
-    def transform(self, reward: Reward, s: sympy.Expr) -> arb:
-        return self._renewal.discounted(reward, number(s))
-
-    def variance(self, survival: Reward) -> arb:
-        renewal = Renewal(markov_periods(self._chain, True), self._chain.start(), self._thorough)
-        mean = renewal.whole(survival)
-        return renewal.absorption_variance() if mean.is_finite() else mean
-
-    def in_time(
-        self, reward: Reward, times: Sequence[sympy.Expr], cumulative: bool
-    ) -> tuple[list[arb], str]:
-        return transient(self._chain, self._chain.gains(reward), times, cumulative)
+    """The simplest process that behaves as the chain does."""
+    clocks = {name: chain.laws[name] for running in chain.clocks for name in running}
+    phases = {name: law.phases for name, law in clocks.items() if law.phases}
+    if chain.varies_with_time:
+        if general := sorted(clocks.keys() - phases.keys()):
+            raise UnsupportedError(
+                f"Rates that vary with calendar time run beside {', '.join(general)}, which is "
+                "not of phase type. Such a model can be estimated with `symrel simulate`."
+            )
+        return CalendarProcess(expand(chain, phases))
+    if len(phases) == len(clocks):
+        return MarkovProcess(expand(chain, phases), thorough)
+    # Phases enlarge the equations of every period, so the laws with fewest are expanded first.
+    for most in sorted({1, *phases.values()})[:-1]:
+        with suppress(OverlapError):
+            return ClockProcess(expand(chain, [name for name in phases if phases[name] <= most]))
+    return ClockProcess(expand(chain, phases))

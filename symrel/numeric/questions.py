@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import sympy
 
-from symrel.errors import UnsupportedError
+from symrel.errors import InputError, UnsupportedError
 from symrel.model.diagram import Reward
 from symrel.model.model import Model
 from symrel.notation.atoms import Measure
+from symrel.numeric.chain import Arrow, Chain, explore
 
 EMBEDDED = ("p", "m", "Q", "sojourn")
 """The kinds that describe one step between regenerations."""
+
+TAKEN = "taken"
 
 SURVIVAL = ("reliability", "mtsf", "mtsf_variance", "mean_time")
 """The kinds that measure the time before a set of states is entered."""
@@ -54,3 +57,30 @@ def long_run_ratio(model: Model, measure: Measure) -> tuple[Reward, Reward] | No
 
 def _time_in(states: Iterable[str]) -> Reward:
     return Reward(states=dict.fromkeys(states, sympy.S.One))
+
+
+def step_chain(model: Model, measure: Measure) -> Chain:
+    """The path of `p`, `m`, `Q` or `sojourn`, from a fresh start in its first state.
+
+    Node 0 is that state. The chain ends in the state `TAKEN` if the path is followed to its end,
+    and in another if it is left.
+    """
+    path = [measure.states[0], *measure.via]
+    for name in (*measure.states, *measure.via):
+        if name not in model.scope.states:
+            raise InputError(f"{measure.kind}[...] takes states, and '{name}' is not one.")
+    leaving = {state: [a for a in model.transitions if a.source == state] for state in path}
+    running = {state: {a.law for a in leaving[state] if a.law} for state in path}
+
+    def successors(place: int | str) -> Iterator[tuple[int | str, Arrow]]:
+        if isinstance(place, str):
+            return
+        for source, target, weight, law, restart, _ in leaving[path[place]]:
+            following: int | str = "left"
+            if place + 1 == len(path):
+                following = TAKEN if target == measure.states[-1] else following
+            elif target == path[place + 1] and running[source] & running[target] - {law}:
+                following = following if restart else place + 1
+            yield following, Arrow(0, weight, (source, target), law)
+
+    return explore({0: sympy.S.One}, successors, str, model.laws)

@@ -6,14 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 
-import numpy as np
 from flint import arb
-from scipy.sparse.csgraph import connected_components
 
 from symrel.model.diagram import Reward
 from symrel.numeric.balls import total
-from symrel.numeric.chain import Arc, Chain, rate_value
-from symrel.numeric.elimination import Network, float_matrix
+from symrel.numeric.chain import Arc, Chain, closed_classes, rate_value
+from symrel.numeric.elimination import Network
 from symrel.numeric.functions import number
 
 
@@ -113,14 +111,7 @@ class Renewal:
 
     @cached_property
     def _classes(self) -> list[list[int]]:
-        """The closed classes."""
-        graph = float_matrix([dict.fromkeys(period.moves, arb(1)) for period in self.periods])
-        _, labels = connected_components(graph, connection="strong")
-        sources, targets = (labels[ends] for ends in graph.nonzero())
-        classes: dict[int, list[int]] = {}
-        for i in np.flatnonzero(~np.isin(labels, sources[sources != targets])).tolist():
-            classes.setdefault(labels[i], []).append(i)
-        return list(classes.values())
+        return closed_classes([period.moves for period in self.periods])
 
     @cached_property
     def _transient(self) -> list[int]:

@@ -150,7 +150,9 @@ def _squared(
     """
     jump, rate = _jump_matrix(moves)
     shortest = 2.0 ** math.floor(math.log2(1 / rate))
-    states, earned = _short_step(jump, rate, np.tile(start, (len(times), 1)), gains, times % shortest)
+    states, earned = _short_step(
+        jump, rate, np.tile(start, (len(times), 1)), gains, times % shortest
+    )
     size = len(start)
     step, step_earns = _short_step(jump, rate, np.eye(size), gains, np.full(size, shortest))
     counts = np.floor(times / shortest)

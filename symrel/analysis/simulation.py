@@ -1,0 +1,97 @@
+"""Any measure, estimated by discrete-event simulation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import sympy
+
+from symrel.analysis.derive import ModelLike, _defaults, _read_measure, load_for
+from symrel.analysis.expansion import expand_measures
+from symrel.errors import InputError
+from symrel.model.model import Settings
+from symrel.notation.writer import plain
+
+_FEWEST_EVENTS = 10_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulation:
+    """A simulated measure, with its confidence interval."""
+
+    measure: str
+    estimate: float
+    interval: tuple[float, float]
+    """From -inf to inf if the simulation could not give one. The warnings then say why."""
+    confidence: float
+    seed: int
+    histories: int
+    events: int
+    warnings: tuple[str, ...]
+
+    def __str__(self) -> str:
+        low, high = self.interval
+        if math.isinf(self.estimate) and low == high:
+            return f"{'-' * (low < 0)}oo"
+        if math.isinf(high - low):
+            return f"{self.estimate:.4g}, with no confidence interval".replace("inf,", "oo,")
+        # Two digits of the half-width are all that the interval can vouch for.
+        size, half = max(abs(low), abs(high)), (high - low) / 2
+        digits = min(12, 2 + _magnitude(size) - _magnitude(half)) if half else 12
+        centre, *ends = (f"{x:.{digits}g}" for x in (self.estimate, low, high))
+        return f"{centre}, {100 * self.confidence:g}% confidence interval {' to '.join(ends)}"
+
+
+def _magnitude(x: float) -> int:
+    return math.floor(math.log10(x))
+
+
+def simulate(
+    model: ModelLike,
+    measure: str | sympy.Expr,
+    *,
+    at: Settings | None = None,
+    seed: int = 0,
+    events: int = 2_000_000,
+    confidence: float = 0.95,
+) -> Simulation:
+    """Estimate a measure, or arithmetic on measures, from independent random histories.
+
+    `at` and then the model's `[values]` give every parameter, law and time. About `events` events
+    are simulated for each kind of measure in the expression. The same seed gives the same result.
+
+    >>> run = simulate("duplex", "mtsf", at={"lambda": 0.2, "mu": 0.1}, events=100_000)
+    >>> low, high = run.interval
+    >>> low < 35 / 4 < high
+    True
+    """
+    from numpy.random import default_rng
+
+    from symrel.numeric.simulation.estimation import estimate
+    from symrel.numeric.simulation.experiments import Experiments
+
+    if not isinstance(seed, int) or seed < 0:
+        raise InputError(f"The seed must be a whole number that is not negative, not {seed!r}.")
+    if not isinstance(events, int | float) or not _FEWEST_EVENTS <= events < math.inf:
+        raise InputError(f"At least {_FEWEST_EVENTS} events are needed, not {events!r}.")
+    if not isinstance(confidence, float) or not 0 < confidence < 1:
+        raise InputError(f"The confidence must lie between 0 and 1, not {confidence!r}.")
+    model = load_for(model, at or {}, [measure])
+    expr = _read_measure(model, measure)[1]
+    costs = {x.name for x in model.written_out(expr).free_symbols}
+    names = {*model.parameters, *costs, "s", "t"} - model.fixed.keys()
+    if defaults := _defaults(model, names):
+        model = model.fix(defaults, also=names)
+    experiments = Experiments(default_rng(seed), int(events), confidence)
+    value, low, high = estimate(model, expand_measures(model, expr), experiments)
+    return Simulation(
+        measure=measure if isinstance(measure, str) else plain(expr),
+        estimate=value,
+        interval=(low, high),
+        confidence=confidence,
+        seed=seed,
+        histories=experiments.histories,
+        events=experiments.events,
+        warnings=tuple(experiments.warnings),
+    )

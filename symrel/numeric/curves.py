@@ -1,0 +1,162 @@
+"""Functions of time as polynomials on panels, with their integrals and Laplace transforms."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import NDArray
+
+from symrel.numeric.functions import Floats
+
+Complexes: TypeAlias = NDArray[np.complex128]
+
+ORDER = 20
+"""The number of Legendre polynomials on a panel."""
+
+
+def gauss_rule(count: int) -> tuple[Floats, Floats]:
+    """The nodes and weights of Gauss's quadrature on [0, 1]."""
+    nodes, weights = legendre.leggauss(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def basis(shares: Floats) -> Floats:
+    """The Legendre polynomials on [0, 1], in one row for each point."""
+    return np.asarray(legendre.legvander(2 * shares - 1, ORDER - 1), dtype=float)
+
+
+NODES, WEIGHTS = gauss_rule(ORDER)
+TO_SERIES = np.linalg.inv(basis(NODES))
+"""From the values at the nodes to the coefficients."""
+
+_FINE_NODES, _FINE_WEIGHTS = gauss_rule(48)
+_FINE_BASIS = basis(_FINE_NODES)
+_FINE_UP_TO = 60
+"""The fine rule is exact for a polynomial times exp(-z x) while |z| is below this."""
+
+_END_DERIVATIVES = [
+    np.array([legendre.legval(end, legendre.legder(np.eye(ORDER), j, 2)) for j in range(ORDER)])
+    for end in (-1, 1)
+]
+
+
+class Panel(NamedTuple):
+    """Some functions between two times. A panel of no width holds point masses instead."""
+
+    start: float
+    end: float
+    series: Floats
+    """One column of Legendre coefficients for each function. The first row is the mean."""
+    errors: Floats
+
+    @property
+    def weight(self) -> float:
+        """The integral of 1."""
+        return (self.end - self.start) or 1.0
+
+
+class Grid(NamedTuple):
+    """The points s = real + i k spacing, for `count` values of k from `first`."""
+
+    real: float
+    spacing: float = 0.0
+    first: int = 0
+    count: int = 1
+
+    @property
+    def points(self) -> Complexes:
+        return self.real + 1j * self.spacing * (self.first + np.arange(self.count))
+
+    def decay(self, times: Floats) -> Complexes:
+        """exp(-s x) for each point and time, from far fewer exponentials than entries."""
+        side = int(np.sqrt(self.count)) + 1
+        coarse = np.exp(-np.outer(self.points[::side], times))
+        fine = np.exp(-1j * self.spacing * np.outer(np.arange(side), times))
+        return (coarse[:, None] * fine).reshape(-1, len(times))[: self.count]
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Several functions that are 0 after the last of their panels."""
+
+    panels: Sequence[Panel]
+
+    def mixed(self, weights: Floats) -> Curves:
+        """The linear combinations in the columns of `weights`."""
+        sizes = abs(weights)
+        return Curves([Panel(a, b, c @ weights, e @ sizes) for a, b, c, e in self.panels])
+
+    def at(self, times: Floats) -> tuple[Floats, Floats]:
+        """The values and their errors, in one row for each time."""
+        panels = [panel for panel in self.panels if panel.end > panel.start]
+        places = np.searchsorted([panel.end for panel in panels[:-1]], times)
+        values, errors = np.zeros((2, len(times), len(panels[0].errors)))
+        for place in np.unique(places):
+            start, end, series, errors[places == place] = panels[place]
+            values[places == place] = (
+                basis((times[places == place] - start) / (end - start)) @ series
+            )
+        return values, errors
+
+    def up_to(self, times: Floats) -> tuple[Floats, Floats]:
+        """The integrals from 0 and their errors, in one row for each time."""
+        values, errors = np.zeros((2, len(times), len(self.panels[0].errors)))
+        for panel in self.panels:
+            start, end, series, error = panel
+            values[times >= end] += panel.weight * series[0]
+            errors[times >= end] += panel.weight * error
+            if (inside := (start < times) & (times < end)).any():
+                shares = (times[inside] - start) / panel.weight
+                primitive = legendre.legint(series, lbnd=-1, scl=panel.weight / 2)
+                values[inside] += legendre.legval(2 * shares - 1, primitive).T
+                errors[inside] += panel.weight * error
+        return values, errors
+
+    def moment(self, power: int) -> tuple[Floats, Floats]:
+        """The integrals of x**power times each function, and their errors."""
+        values, errors = np.zeros((2, len(self.panels[0].errors)))
+        for panel in self.panels:
+            start, end, series, error = panel
+            weights = panel.weight * _FINE_WEIGHTS * (start + (end - start) * _FINE_NODES) ** power
+            values += weights @ _FINE_BASIS @ series
+            errors += weights.sum() * error
+        return values, errors
+
+    def discounted(self, s: float) -> tuple[Floats, Floats]:
+        """The Laplace transforms at a real s >= 0, and their errors."""
+        if s == 0:
+            return self.moment(0)
+        errors = sum(
+            error * np.exp(-s * start) * (min(end - start, 1 / s) or 1)
+            for start, end, _, error in self.panels
+        )
+        return self.transform(Grid(s))[0].real, np.asarray(errors)
+
+    def transform(self, grid: Grid) -> Complexes:
+        """The Laplace transforms, in one row for each point of a grid."""
+        s = grid.points
+        found = np.zeros((grid.count, len(self.panels[0].errors)), dtype=complex)
+        reciprocals = np.cumprod(np.tile(abs(s[-1]) / s, (ORDER, 1)), axis=0).T
+        for panel in self.panels:
+            start, end, series, _ = panel
+            if grid.real * start > 745:
+                break
+            width = end - start
+            slow = int(np.searchsorted(abs(s) * width, _FINE_UP_TO))
+            if slow:
+                samples = panel.weight * _FINE_WEIGHTS[:, None] * (_FINE_BASIS @ series)
+                found[:slow] += (
+                    grid._replace(count=slow).decay(start + width * _FINE_NODES) @ samples
+                )
+            if slow < grid.count:
+                # By parts: the sum over j of the j-th derivative at each end, over s**(j + 1).
+                scales = width * (abs(s[-1]) * width) ** -np.arange(1.0, ORDER + 1)
+                left, right = (scales[:, None] * (d @ series) for d in _END_DERIVATIVES)
+                decay = grid.decay(np.array([start, end]))[slow:]
+                found[slow:] += decay[:, :1] * (reciprocals[slow:] @ left)
+                found[slow:] -= decay[:, 1:] * (reciprocals[slow:] @ right)
+        return found

@@ -1,0 +1,220 @@
+"""The linear system y' = y A(x), solved panel by panel with a running estimate of its error.
+
+The method is discontinuous Galerkin, which is stable however stiff the system is, and never
+evaluates a rate at the end of a panel, where it may jump or be infinite. A panel is accepted when
+the last Legendre coefficients of each component are small against that component itself.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from symrel.errors import UnsupportedError
+from symrel.numeric.balls import FLOOR, ROUNDING
+from symrel.numeric.curves import NODES, ORDER, TO_SERIES, WEIGHTS, Panel, basis
+from symrel.numeric.deadline import Deadline
+from symrel.numeric.functions import Floats
+
+_TOLERANCE = 1e-12
+_MOST_FACTORED = 400
+"""A larger system is solved by fixed-point iteration, which takes short steps if it is stiff."""
+
+_AT_START, _AT_END = basis(np.array([0.0, 1.0])) @ TO_SERIES
+_DERIVATIVE = legendre.legval(2 * NODES - 1, legendre.legder(TO_SERIES, scl=2)).T + np.outer(
+    _AT_START / WEIGHTS, _AT_START
+)
+_INTEGRAL = np.linalg.inv(_DERIVATIVE)
+
+
+class Term(NamedTuple):
+    """An entry of A, or of the matrix that turns y into readings: a multiple of a function."""
+
+    source: int
+    target: int
+    coefficient: float
+    function: int
+
+
+class Step(NamedTuple):
+    state: Panel
+    readings: Panel
+
+
+class _Terms:
+    """A sparse matrix whose entries are functions, at the nodes of a panel."""
+
+    def __init__(self, terms: Sequence[Term], targets: int) -> None:
+        table = np.array(terms, dtype=float).reshape(-1, 4).T
+        self.sources, self.targets, self._functions = table[[0, 1, 3]].astype(int)
+        self._coefficients = table[2][:, None]
+        count = len(terms)
+        self._adder = sparse.csr_array(
+            (np.ones(count), (self.targets, np.arange(count))), shape=(targets, count)
+        )
+
+    def entries(self, functions: Floats) -> Floats:
+        return np.asarray(self._coefficients * functions[self._functions])
+
+    def times(self, entries: Floats, y: Floats) -> Floats:
+        return np.asarray(self._adder @ (entries * y[self.sources]))
+
+
+class _Trial(NamedTuple):
+    """One row for each component and then for each reading."""
+
+    values: Floats
+    """At the nodes."""
+    inherited: Floats
+    """At the nodes: the effect of earlier errors and of rounding."""
+    truncation: Floats
+    noise: Floats
+
+
+class Flow:
+    """y and its readings, from x = 0 on. `functions` gives one row for each function."""
+
+    def __init__(
+        self,
+        start: Floats,
+        terms: Sequence[Term],
+        readings: Sequence[Term],
+        count: int,
+        functions: Callable[[Floats], Floats],
+        power: int = 0,
+    ) -> None:
+        self.position = 0.0
+        self.state = start
+        self.error = ROUNDING * start
+        self.read = np.zeros(count)
+        """The integral of each reading's size so far, weighted by (x / position)**power."""
+        self._power = power
+        self._size = len(start)
+        self._terms, self._readings = _Terms(terms, len(start)), _Terms(readings, count)
+        self._functions = functions
+        self._origin = self._width = 0.0
+        self._deadline = Deadline("Integrating over time")
+
+    def advance(self, end: float) -> Iterator[Step]:
+        """Go on to `end`. The functions may jump or be singular only here and there."""
+        if end > self.position:
+            self._origin = self.position
+            near = self._near(end)
+            self._width = near - self.position
+            # What starts from 0 is to be accurate against the size that it will soon have.
+            pilot = self._attempt(near)
+            soon = abs(pilot.values @ _AT_END)
+            soon[self._size :] = abs(pilot.values[self._size :] @ WEIGHTS) * self._width
+            yield from self._steps(near, np.nan_to_num(soon) / 8)
+            yield from self.extend(end)
+
+    def extend(self, end: float) -> Iterator[Step]:
+        """Go on to `end` from a point where the functions are smooth."""
+        yield from self._steps(end, np.zeros(self._size + len(self.read)))
+
+    def _near(self, end: float) -> float:
+        """A point before which no state is likely to be left."""
+        leaving = self._terms.sources == self._terms.targets
+        width = end - self.position
+        while width > 1e-280 + 1e-12 * self.position:
+            rates = self._terms.entries(self._functions(self.position + width * NODES))[leaving]
+            exits = width * abs(rates @ WEIGHTS).max(initial=0)
+            if exits <= 1:
+                break
+            width /= min(2 * math.sqrt(exits), 1e6)
+        return min(end, self.position + width) if width < end - self.position else end
+
+    def _steps(self, end: float, soon: Floats) -> Iterator[Step]:
+        size = self._size
+        while (start := self.position) < end:
+            if end < math.inf:
+                self._deadline.check(int(100 * start / end), 100)
+            else:
+                self._deadline.check(0, 100)
+            stop = end if start + 1.05 * self._width >= end else start + self._width
+            width = stop - start
+            trial = self._attempt(stop)
+            truncation, sizes = trial.truncation, abs(trial.values)
+            if start == self._origin:
+                # Beside a singularity the last coefficients understate the error.
+                rough = truncation > 1e-9 * np.ptp(trial.values, axis=1) + trial.noise
+                truncation = np.where(rough, 1000 * truncation, truncation)
+            read = self.read * (start / stop) ** self._power + width * sizes[size:] @ WEIGHTS
+            scale = np.concatenate([sizes[:size].min(axis=1), (read + soon[size:]) / width])
+            scale[:size] += soon[:size]
+            allowed = _TOLERANCE * scale + FLOOR
+            excess = (np.maximum(truncation - trial.noise, 0) / allowed).max()
+            spread = (2 * ROUNDING * sizes.max(axis=1) / allowed)[:size].max()
+            if not (excess <= 1 and spread <= 1) and width > 1e-14 * start:
+                if width < 1e-280:
+                    raise UnsupportedError(
+                        "A rate cannot be integrated from 0: it is too singular."
+                    )
+                shrink = 0.8 * max(excess, spread) ** (-1 / 12) if excess < math.inf else 0
+                self._width = width * max(shrink, 0.25) * (0.25 if start == self._origin else 1)
+                continue
+            growth = min(4.0, (0.3 / (excess + 1e-99)) ** (1 / 14), (1.0 / (spread + 1e-99)) ** 0.2)
+            self._width = max(width * max(growth, 0.9), self._width if stop == end else 0)
+            local = truncation + 8 * ROUNDING * sizes.max(axis=1)
+            self.position, self.read = stop, read
+            self.state = trial.values[:size] @ _AT_END
+            self.error = abs(trial.inherited[:size] @ _AT_END) + local[:size]
+            series, errors = TO_SERIES @ trial.values.T, abs(trial.inherited).max(axis=1) + local
+            yield Step(
+                Panel(start, stop, series[:, :size], errors[:size]),
+                Panel(start, stop, series[:, size:], errors[size:]),
+            )
+
+    def _attempt(self, stop: float) -> _Trial:
+        width = stop - self.position
+        functions = self._functions(self.position + width * NODES)
+        entries = width * self._terms.entries(functions)
+        solve = self._solver(entries)
+        y, unsettled = solve(self.state[:, None] * np.ones(ORDER), 16 * ROUNDING)
+        # A node is itself rounded, and the rates with it.
+        slack = ROUNDING * (4 + self.position / width / 4)
+        flux = self._terms.times(abs(entries), abs(y))
+        rounding = abs(solve(4 * ROUNDING * flux @ _INTEGRAL.T, 0.01)[0])
+        inherited = abs(solve(self.error[:, None] * np.ones(ORDER), 0.01)[0]) + rounding
+        weights = self._readings.entries(functions)
+        values = np.vstack([y, self._readings.times(weights, y)])
+        truncation = abs(values @ TO_SERIES[-2:].T).sum(axis=1)
+        truncation[: self._size] += unsettled
+        noise = 8 * slack * abs(values).max(axis=1) + 8 * np.concatenate(
+            [rounding.max(axis=1), self._readings.times(abs(weights), rounding).max(axis=1)]
+        )
+        carried = inherited + truncation[: self._size, None]
+        inherited = np.vstack([inherited, self._readings.times(abs(weights), carried)])
+        return _Trial(values, inherited, truncation, noise)
+
+    def _solver(self, entries: Floats) -> Callable[[Floats, float], tuple[Floats, Floats]]:
+        """Solves Y - integral of Y A = right. Refinement makes the small components accurate."""
+        factors = self._factored(entries) if self._size <= _MOST_FACTORED else None
+
+        def solve(right: Floats, tolerance: float) -> tuple[Floats, Floats]:
+            y, residual = np.zeros_like(right), right
+            for _ in range(6 if factors else 200):
+                change = factors(residual) if factors else residual
+                y = y + change
+                unsettled = abs(change).max(axis=1)
+                if (unsettled <= tolerance * abs(y).max(axis=1) + FLOOR / 100).all():
+                    break
+                residual = right - y + self._terms.times(entries, y) @ _INTEGRAL.T
+            return y, unsettled
+
+        return solve
+
+    def _factored(self, entries: Floats) -> Callable[[Floats], Floats]:
+        places = np.arange(self._size * ORDER).reshape(-1, ORDER)
+        rows = [np.repeat(places, ORDER), places[self._terms.targets].ravel()]
+        columns = [np.tile(places, ORDER).ravel(), places[self._terms.sources].ravel()]
+        values = [np.tile(_DERIVATIVE.ravel(), self._size), -entries.ravel()]
+        matrix = (np.concatenate(values), (np.concatenate(rows), np.concatenate(columns)))
+        factors = splu(sparse.csc_array(matrix))
+        return lambda right: factors.solve((right @ _DERIVATIVE.T).ravel()).reshape(-1, ORDER)

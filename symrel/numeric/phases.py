@@ -1,0 +1,73 @@
+"""Clocks of phase type, replaced by the Markov chains of their phases."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from functools import cache
+from itertools import product
+from typing import NamedTuple, TypeAlias
+
+import sympy
+
+from symrel.model.laws import Law
+from symrel.numeric.chain import Arrow, Chain, explore
+
+_Node: TypeAlias = tuple[int, tuple[tuple[str, int], ...]]
+"""A node of the chain, and the phase of each expanded clock that runs in it."""
+
+
+class _Phases(NamedTuple):
+    start: Mapping[int, sympy.Expr]
+    moves: list[dict[int, sympy.Expr]]
+    exits: list[sympy.Expr]
+
+
+def _phases(law: Law) -> _Phases:
+    if "rate" in law.arguments and law.family != "hyperexponential":
+        # An Erlang law's matrix is nearly all zeros.
+        assert law.phases is not None
+        rate, last = law.arguments["rate"], law.phases - 1
+        moves = [{k + 1: rate} for k in range(last)]
+        return _Phases({0: sympy.S.One}, [*moves, {}], [*[sympy.S.Zero] * last, rate])
+    assert law.phase_type is not None
+    alpha, matrix = law.phase_type
+    return _Phases(
+        {k: p for k, p in enumerate(alpha) if p != 0},
+        [{j: r for j, r in enumerate(row) if j != k and r != 0} for k, row in enumerate(matrix)],
+        list(law.phase_type.exits),
+    )
+
+
+def expand(chain: Chain, clocks: Collection[str]) -> Chain:
+    """The same process, with rates in place of some clocks."""
+    if not clocks:
+        return chain
+    laws = {name: _phases(chain.laws[name]) for name in clocks}
+    times = cache(sympy.Mul)
+
+    def enter(node: int, kept: Mapping[str, int]) -> Iterator[tuple[_Node, sympy.Expr]]:
+        names = sorted(chain.clocks[node] & laws.keys())
+        choices = [
+            [(kept[name], sympy.S.One)] if name in kept else laws[name].start.items()
+            for name in names
+        ]
+        for choice in product(*choices):
+            phases = tuple(zip(names, (phase for phase, _ in choice), strict=True))
+            yield (node, phases), times(*(p for _, p in choice))
+
+    def successors(key: _Node) -> Iterator[tuple[_Node, Arrow]]:
+        node, phases = key[0], dict(key[1])
+        for name, phase in phases.items():
+            for onward, rate in laws[name].moves[phase].items():
+                yield (node, tuple({**phases, name: onward}.items())), Arrow(0, rate, None)
+        for arrow in chain.arrows[node]:
+            kept = {} if arrow.restart else {k: v for k, v in phases.items() if k != arrow.law}
+            if arrow.law in laws:
+                rate = laws[arrow.law].exits[phases[arrow.law]]
+                arrow = arrow._replace(weight=times(arrow.weight, rate), law=None)
+            if arrow.weight != 0:
+                for target, p in enter(arrow.target, kept):
+                    yield target, arrow._replace(weight=times(arrow.weight, p))
+
+    initial = {key: p * q for node, p in chain.initial.items() for key, q in enter(node, {})}
+    return explore(initial, successors, lambda key: chain.states[key[0]], chain.laws)

@@ -1,0 +1,1 @@
+"""Discrete-event simulation, which shares nothing with any kernel or solver."""

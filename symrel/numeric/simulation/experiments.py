@@ -1,0 +1,233 @@
+"""The experiments that estimate each measure, as means over independent groups of histories."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+from numpy.random import Generator
+
+from symrel.errors import UnsupportedError
+from symrel.model.diagram import Reward
+from symrel.notation.names import t
+from symrel.numeric.chain import closed_classes, reaching
+from symrel.numeric.functions import Floats, number
+from symrel.numeric.simulation.paths import Paths, System
+
+GROUPS = 50
+_MOST_AT_ONCE = 25_000
+_FEW, _SEVERAL = 10, 100
+"""So many histories must differ from the rest for an interval, and for a good one."""
+_MORE = "Allow more events (--events), or derive the measure."
+
+
+class Sample(NamedTuple):
+    """The mean of one quantity in each group of histories."""
+
+    means: Floats
+    doubt: float = 0.0
+    """What the spread of the means cannot show, since it is too rare. It may be infinite."""
+
+
+@dataclass
+class Experiments:
+    """Each experiment takes about `budget` events. The totals and warnings gather here."""
+
+    draw: Generator
+    budget: int
+    confidence: float
+    histories: int = 0
+    events: int = 0
+    warnings: dict[str, None] = field(default_factory=dict)
+
+    def at_time(
+        self, system: System, rewards: Sequence[Reward], time: sympy.Expr, cumulative: bool
+    ) -> list[Sample]:
+        """The reward rates at a time, or their integrals up to it."""
+        until = float(number(time))
+        gains = system.gains(rewards if cumulative else [Reward()] * len(rewards))
+        rates = gains[0]
+        if not cumulative:
+            rates = np.column_stack([_rates_at(system, reward, time) for reward in rewards])
+        final = np.zeros(len(system.start), dtype=bool)
+        read = (lambda paths: paths.earned) if cumulative else (lambda paths: rates[paths.nodes])
+        values = self._replicate(lambda n: Paths(system, n, self.draw, gains, final), until, read)
+        spans = np.ptp(rates, axis=0) * (until if cumulative else 1)
+        spans[gains[1].any(axis=0)] = math.inf
+        return self._samples(system, values, spans * (until > 0 or len(system.chain.initial) > 1))
+
+    def discounted(self, system: System, rewards: Sequence[Reward], s: float) -> list[Sample]:
+        gains, final = system.gains(rewards), np.zeros(len(system.start), dtype=bool)
+        values = self._replicate(
+            lambda n: Paths(system, n, self.draw, gains, final, s), 30 / s, lambda p: p.earned
+        )
+        spans = np.where(gains[1].any(axis=0), math.inf, np.ptp(gains[0], axis=0) / s)
+        return self._samples(system, values, spans)
+
+    def passage(self, system: System, goals: frozenset[str], wanted: Sequence[str]) -> list[Sample]:
+        """With T the time to the goals: `reach` is P(T < oo), `m` is E[T; T < oo], `mean` is E[T]
+        and `square` is E[T**2]."""
+        chain = system.chain
+        arrived = np.array([state in goals for state in chain.states])
+        successors = [[arrow.target for arrow in row] for row in chain.arrows]
+        hopeful = np.zeros(len(arrived), dtype=bool)
+        hopeful[list(reaching(successors, np.flatnonzero(arrived).tolist()))] = True
+        gains, final = system.gains([Reward()]), arrived | ~hopeful
+        values = self._replicate(
+            lambda n: Paths(system, n, self.draw, gains, final),
+            math.inf,
+            lambda paths: np.column_stack([arrived[paths.nodes], paths.now]),
+        )
+        reached, times = values.T
+        waits = np.where(reached, times, math.inf)
+        columns = {"reach": reached, "m": reached * times, "mean": waits, "square": waits**2}
+        samples = []
+        for name in wanted:
+            if np.isinf(columns[name]).any():
+                samples.append(Sample(np.full(GROUPS, math.inf)))
+                continue
+            if name == "reach":
+                span = float(arrived.any() and not hopeful.all())
+            else:
+                span = 0.0 if final.all() else math.inf
+            (sample,) = self._samples(system, columns[name][:, None], np.array([span]))
+            if name in ("mean", "square") and not hopeful.all():
+                self._warn(
+                    "Every history ended, but the diagram has a way to go on for ever. If it can "
+                    "be taken, however rarely, the mean time is infinite."
+                )
+                sample = sample._replace(doubt=math.inf)
+            samples.append(sample)
+        return samples
+
+    def long_run(self, system: System, rewards: Sequence[Reward]) -> list[Sample]:
+        """The reward rates over the last three quarters of long histories."""
+        chain = system.chain
+        if chain.varies_with_time:
+            raise UnsupportedError(
+                "The rates vary with calendar time, so no finite run shows a long-run value. "
+                "Ask for a time function, such as availability(t)."
+            )
+        classes = closed_classes([[arrow.target for arrow in row] for row in chain.arrows])
+        recurrent = np.zeros(len(chain.states), dtype=bool)
+        recurrent[[node for members in classes for node in members]] = True
+        # Only the number of histories can tell the share of each closed class.
+        count = GROUPS * max(4, self.budget // (300_000 if len(classes) == 1 else 30_000))
+        gains = system.gains(rewards)
+        paths = Paths(system, count, self.draw, gains, np.zeros_like(recurrent))
+        # Histories of unequal lengths, lest a periodic system be cut off at the same phase in all.
+        ends = self.draw.uniform(0.75, 1.25, count) * _shortest_time(system)
+        stuck = np.array([not row for row in chain.arrows])
+        marks: list[tuple[Floats, Any]] = []
+        while len(marks) < 3 or (paths.work < 0.7 * self.budget and not stuck[marks[-3][1]].all()):
+            ends = 2 * ends
+            if not paths.run(ends, 20 * self.budget + 100_000):
+                raise UnsupportedError(f"The system is too stiff to reach its long run. {_MORE}")
+            marks = [*marks[-2:], (paths.earned.copy(), paths.nodes.copy())]
+        self._record(paths)
+        (quarter, nodes), (half, _), (whole, _) = marks
+        if unsettled := int((~recurrent[nodes]).sum()):
+            raise UnsupportedError(
+                f"After the start-up, {unsettled} of {count} histories were still in states that "
+                f"the system leaves for good, such as {chain.states[nodes[~recurrent[nodes]][0]]}. "
+                f"The way out is too rare. {_MORE}"
+            )
+        if unseen := [chain.states[i] for i in np.flatnonzero(recurrent & ~paths.visited)]:
+            self._warn(
+                f"No history came to {unseen[0]}"
+                + f" or to {len(unseen) - 1} more of the states" * (len(unseen) > 1)
+                + ". The interval leaves out what happens there."
+            )
+        rates = (whole - quarter) / (0.75 * ends[:, None])
+        drift = (2 * (whole - half) - 4 * (half - quarter)) / ends[:, None]
+        spans = np.where(
+            np.ptp(gains[0][recurrent], axis=0)
+            + abs(gains[1][recurrent[system.sources]]).sum(axis=0),
+            math.inf,
+            0,
+        )
+        samples = self._samples(system, rates, spans)
+        noise = 4 * drift.std(axis=0) / math.sqrt(count) + 1e-9 * abs(rates).max(axis=0)
+        if (drifting := abs(drift.mean(axis=0)) > noise).any():
+            self._warn(f"The estimate was still drifting: the start-up is not over. {_MORE}")
+        return [
+            x._replace(doubt=math.inf) if d else x for x, d in zip(samples, drifting, strict=True)
+        ]
+
+    def _replicate(
+        self, start: Callable[[int], Paths], until: float, read: Callable[[Paths], Floats]
+    ) -> Floats:
+        """One row for each of as many histories as the budget allows, every one run to its end."""
+        rows: list[Floats] = []
+        count, done, work = 2 * GROUPS, 0, 0
+        while count >= GROUPS:
+            paths = start(count)
+            if not paths.run(until, self.budget * (20 if rows else 2) + 100_000):
+                what = "The event is too rare" if until == math.inf else "The time is too long"
+                raise UnsupportedError(
+                    f"{what} to simulate: after {paths.events:,} events, {count:,} histories had "
+                    f"not all come to their end. {_MORE}"
+                )
+            self._record(paths)
+            rows.append(read(paths))
+            # Starting a history costs as much as a few events.
+            done, work = done + count, work + paths.work + 4 * count
+            affordable = int((self.budget - work) * done / work)
+            count = min(affordable, _MOST_AT_ONCE) // GROUPS * GROUPS
+            count = count if count > done // 8 or count == _MOST_AT_ONCE else 0
+        return np.concatenate(rows).astype(float)
+
+    def _samples(self, system: System, values: Floats, spans: Floats) -> list[Sample]:
+        """A sample for each column. `spans` bounds how far apart two of its values can be."""
+        samples = []
+        for column, span in zip(values.T, spans, strict=True):
+            unusual = int((~np.isclose(column, np.median(column), rtol=1e-11, atol=0)).sum())
+            doubt = 0.0
+            if span and system.is_random and unusual < _SEVERAL:
+                said = f"{unusual} of {len(column):,} histories differed from the rest"
+                if unusual < _FEW:
+                    self._warn(f"The event is too rare to estimate well: {said}. {_MORE}")
+                elif unusual < len(column) / 4:
+                    self._warn(f"The event is rare, so the interval is rough: {said}. {_MORE}")
+                if span < math.inf:
+                    # With no event in n trials, its chance may still be log(2 / alpha) / n.
+                    doubt = span * math.log(2 / (1 - self.confidence)) / len(column)
+                elif unusual < _FEW:
+                    doubt = math.inf
+            samples.append(Sample(column.reshape(-1, GROUPS).mean(axis=0), doubt))
+        return samples
+
+    def _record(self, paths: Paths) -> None:
+        self.histories += len(paths.now)
+        self.events += paths.events
+        if paths.tied:
+            self._warn(
+                "Two clocks ended at the same instant, and the model does not say which comes "
+                "first. They were taken in alphabetical order."
+            )
+
+    def _warn(self, text: str) -> None:
+        self.warnings[text] = None
+
+
+def _shortest_time(system: System) -> float:
+    """A time in which no history has many events."""
+    draw = np.random.default_rng(0)
+    lengths = [float(np.median(sample(draw, 9))) for sample in system.samplers]
+    return min([1 / (system.totals[:, 0].max() or 1), *filter(None, lengths)])
+
+
+def _rates_at(system: System, reward: Reward, time: sympy.Expr) -> Floats:
+    """The rate at which each node earns a reward at an instant."""
+    if any(arrow.law and arrow.arc in reward.arcs for arrow in system.arrows):
+        raise UnsupportedError(
+            "How often a clock fires at one instant cannot be simulated. Ask for the number of "
+            "firings up to t, as in integral(freq[...](t))."
+        )
+    value = cache(lambda gain: float(number(gain.xreplace({t: time}))))
+    return np.array(list(map(value, system.chain.gains(reward))))

@@ -1,0 +1,186 @@
+"""Many independent histories of a system, each advanced by one event at every step."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+import sympy
+from numpy.random import Generator
+
+from symrel.errors import UnsupportedError
+from symrel.model.diagram import Reward
+from symrel.notation.names import t
+from symrel.numeric.chain import Chain, rate_value
+from symrel.numeric.deadline import Deadline
+from symrel.numeric.functions import Floats, number
+from symrel.numeric.simulation.sampling import VaryingRate, sampler
+
+_LEAST_STEP = 100
+"""A step counts as at least this many events, since it takes as long."""
+_INSTANT = 1 + 1e-13
+"""Times whose ratio is below this are equal but for rounding."""
+
+
+class System:
+    """A chain as arrays. Arrows fire through channels: constant rates, each varying rate, each clock."""
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain = chain
+        self.arrows = [arrow for row in chain.arrows for arrow in row]
+        self.sources = np.repeat(np.arange(len(chain.arrows)), list(map(len, chain.arrows)))
+        self.targets = np.array([arrow.target for arrow in self.arrows], dtype=int)
+        self.restarts = np.array([arrow.restart for arrow in self.arrows], dtype=bool)
+        self.clocks = sorted(frozenset().union(*chain.clocks))
+        self.samplers = [sampler(name, chain.laws[name]) for name in self.clocks]
+        self.running = np.array([[c in row for c in self.clocks] for row in chain.clocks], bool)
+        self.start = np.array([float(p) for p in chain.start()])
+
+        split = cache(_split)
+        scales: dict[sympy.Expr, float] = {sympy.S.One: 1.0}
+        for size, factor in (split(arrow.weight) for arrow in self.arrows if not arrow.law):
+            scales[factor] = max(size, scales.get(factor, 0)) if factor != 1 else 1.0
+        self.varying = [VaryingRate(f * sympy.Rational(c)) for f, c in scales.items() if f != 1]
+        numbers = {channel: i for i, channel in enumerate([*scales, *self.clocks])}
+        channels = [numbers[a.law or split(a.weight)[1]] for a in self.arrows]
+        sizes = np.array([split(a.weight)[0] / scales[split(a.weight)[1]] for a in self.arrows])
+        slots = self.sources * len(numbers) + np.array(channels, dtype=int)
+        self.totals = np.bincount(slots, sizes, len(chain.arrows) * len(numbers)).reshape(
+            len(chain.arrows), -1
+        )
+        # Each slot's arrows share out one unit of a line, so one search chooses for every history.
+        self._order = np.argsort(slots, kind="stable")
+        self._ends = np.cumsum((sizes / self.totals.ravel()[slots])[self._order])
+        self._units = np.cumsum(self.totals.ravel() > 0).reshape(self.totals.shape) - 1
+        self._bounds = [
+            np.searchsorted(slots[self._order], np.arange(self.totals.size), side) - shift
+            for side, shift in (("left", 0), ("right", 1))  # type: ignore[call-overload]
+        ]
+
+    def choose(self, nodes: Any, channels: Any, shares: Floats) -> Any:
+        """The arrow that each firing of a channel takes."""
+        slots = nodes * self.totals.shape[1] + channels
+        places = np.searchsorted(self._ends, self._units[nodes, channels] + shares)
+        return self._order[
+            np.minimum(np.maximum(places, self._bounds[0][slots]), self._bounds[1][slots])
+        ]
+
+    @property
+    def is_random(self) -> bool:
+        """Whether two histories can differ."""
+        laws = self.chain.laws
+        certain = all(a.law and laws[a.law].atom is not None and a.weight == 1 for a in self.arrows)
+        return not certain or len(self.chain.initial) > 1
+
+    def gains(self, rewards: Sequence[Reward]) -> tuple[Floats, Floats]:
+        """The gain per unit time in each node, and per firing of each arrow, for each reward."""
+
+        @cache
+        def value(gain: sympy.Expr | None) -> float:
+            if gain is not None and gain.has(t):
+                raise UnsupportedError("A reward that varies with time cannot be simulated.")
+            return 0.0 if gain is None else float(number(gain))
+
+        states = [[value(r.states.get(state)) for r in rewards] for state in self.chain.states]
+        arcs = [[value(r.arcs.get(a.arc) if a.arc else None) for r in rewards] for a in self.arrows]
+        return np.array(states), np.array(arcs).reshape(-1, len(rewards))
+
+
+def _split(weight: sympy.Expr) -> tuple[float, sympy.Expr]:
+    """A positive constant, and the factor that varies."""
+    constant, varying = weight.as_independent(t, as_Add=False)
+    if varying != 1 and number(constant) < 0:
+        constant, varying = -constant, -varying
+    return float(rate_value(constant)), varying
+
+
+class Paths:
+    """Histories that earn rewards, discounted at the rate `s`. One ends in a node that is `final`."""
+
+    def __init__(
+        self,
+        system: System,
+        count: int,
+        draw: Generator,
+        gains: tuple[Floats, Floats],
+        final: Any,
+        s: float = 0.0,
+    ) -> None:
+        self._system, self._draw, self._gains, self._final, self._s = system, draw, gains, final, s
+        self.nodes = draw.choice(len(system.start), count, p=system.start / system.start.sum())
+        self.now = np.zeros(count)
+        self.earned = np.zeros((count, gains[0].shape[1]))
+        self.visited = np.zeros(len(system.start), dtype=bool)
+        self.visited[self.nodes] = True
+        self.events = 0
+        self.work = 0
+        self.tied = False
+        """Whether two clocks have ended at the same instant."""
+        self._due = np.full((count, len(system.clocks)), np.inf)
+        self._start_clocks(np.arange(count), np.zeros(self._due.shape, dtype=bool))
+        self._deadline = Deadline("Simulating")
+
+    def run(self, until: Floats | float, most_work: float) -> bool:
+        """Advance each history to its time or its end, unless the work would pass `most_work`."""
+        ends = np.broadcast_to(until, self.now.shape)
+        active = np.arange(len(self.now))
+        while len(active := active[~self._final[self.nodes[active]]]):
+            if self.work > most_work:
+                return False
+            self._deadline.check(int(100 * self.work / most_work), 100)
+            self.work += max(len(active), _LEAST_STEP)
+            active = self._step(active, ends[active])
+        return True
+
+    def _step(self, active: Any, ends: Floats) -> Any:
+        """Take the next event of each active history, and return those that had one in time."""
+        system, nodes, now = self._system, self.nodes[active], self.now[active]
+        first_clock = 1 + len(system.varying)
+        times = np.empty((len(active), system.totals.shape[1]))
+        with np.errstate(divide="ignore"):
+            amounts = self._draw.standard_exponential((len(active), first_clock))
+            amounts /= system.totals[nodes, :first_clock]
+        times[:, 0] = now + amounts[:, 0]
+        times[:, first_clock:] = self._due[active]
+        if system.varying:
+            times[:, 1:first_clock] = np.inf
+            limit = np.minimum(times.min(axis=1), ends)
+            for k, rate in enumerate(system.varying, 1):
+                if len(open_ := np.flatnonzero(amounts[:, k] < np.inf)):
+                    times[open_, k] = rate.next_times(now[open_], amounts[open_, k], limit[open_])
+                    limit = np.minimum(limit, times[:, k])
+        channels = times.argmin(axis=1)
+        following = times[np.arange(len(active)), channels]
+        fires = (following <= ends * _INSTANT) & (following < np.inf)
+        self.now[active] = stop = np.minimum(following, ends)
+        if np.isinf(stop).any():
+            raise UnsupportedError("A history stays for ever in a state whose rates die away.")
+        s = self._s
+        spent = np.exp(-s * now) * -np.expm1(-s * (stop - now)) / s if s else stop - now
+        self.earned[active] += self._gains[0][nodes] * spent[:, None]
+
+        active, nodes, channels, stop = active[fires], nodes[fires], channels[fires], stop[fires]
+        arrows = system.choose(nodes, channels, self._draw.random(len(active)))
+        prizes = self._gains[1][arrows]
+        self.earned[active] += prizes * np.exp(-s * stop)[:, None] if s else prizes
+        self.nodes[active] = targets = system.targets[arrows]
+        self.visited[targets] = True
+        self.events += len(active)
+        if system.clocks:
+            fired = channels[:, None] == first_clock + np.arange(len(system.clocks))
+            if len(system.clocks) > 1:
+                rivals = (self._due[active] <= stop[:, None] * _INSTANT) & ~fired
+                self.tied |= bool((rivals & fired.any(axis=1)[:, None]).any())
+            kept = system.running[nodes] & ~fired & ~system.restarts[arrows, None]
+            self._start_clocks(active, kept)
+        return active
+
+    def _start_clocks(self, paths: Any, kept: Any) -> None:
+        running = self._system.running[self.nodes[paths]]
+        due, now = np.where(running, self._due[paths], np.inf), self.now[paths]
+        for k, sample in enumerate(self._system.samplers):
+            if len(fresh := np.flatnonzero(running[:, k] & ~kept[:, k])):
+                due[fresh, k] = now[fresh] + sample(self._draw, len(fresh))
+        self._due[paths] = due

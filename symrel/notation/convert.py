@@ -249,8 +249,8 @@ def _with_named_variables(expr: sympy.Expr) -> sympy.Expr:
     if isinstance(expr, sympy.Integral | atoms.SumOverRoots):
         bound = expr.variables if isinstance(expr, sympy.Integral) else [expr.args[1]]
         for dummy in (variable for variable in bound if variable.is_Dummy):
-            taken = {sympy.Symbol(x.name) for x in expr.atoms(sympy.Symbol) if x != dummy}
-            expr = expr.xreplace({dummy: unused(dummy.name[0] + "uvwyz", taken)})
+            taken = {x.name for x in expr.atoms(sympy.Symbol) if x != dummy}
+            expr = expr.xreplace({dummy: sympy.Symbol(unused(dummy.name[0] + "uvwyz", taken))})
     return expr
 
 

@@ -1,0 +1,246 @@
+"""Curves and surfaces of measures, fit for a journal in colour and in grey."""
+
+from __future__ import annotations
+
+import io
+import os
+import textwrap
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
+
+from symrel.analysis.derive import ModelLike
+from symrel.errors import InputError
+from symrel.export import files
+from symrel.export.sweep import Axis, Measures, Sweep, sweep
+from symrel.export.table import Heading
+from symrel.formula.formula import Formula
+from symrel.model.model import Settings
+from symrel.notation import writer
+from symrel.notation.tree import MeasureWord, Name, Node
+
+FORMATS = ("png", "svg", "pdf")
+
+_STYLE: Any = {
+    "font.family": "STIXGeneral",
+    "font.size": 10,
+    "mathtext.fontset": "stix",
+    "text.usetex": False,
+    "axes.linewidth": 0.6,
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 6),
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "svg.hashsalt": "symrel",
+}
+# Colours that readers with any kind of colour vision can tell apart, all dark enough for grey.
+_COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#882255", "#B8860B", "#555555")
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_MARKERS = "os^Dvx*P"
+_MARKERS_ON_A_CURVE = 12
+_MOST_CURVES = 24
+_CURVE_SAMPLES, _SURFACE_SAMPLES = 201, 31
+_PROBABILITIES = {"availability", "unavailability", "reliability", "interval_availability", "P"}
+_WITHOUT_A_DATE: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+class _Plot(Figure):
+    """A figure that shows itself in a notebook without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "png", dpi=130)
+
+
+def plot(
+    model: ModelLike,
+    measures: Measures,
+    *,
+    vary: Settings,
+    at: Settings | None = None,
+    output: str | os.PathLike[str] | None = None,
+    surface: bool = False,
+    log: str = "",
+) -> Figure:
+    """A Matplotlib figure of measures against the first name in `vary`.
+
+    A second name gives one curve for each of its values, or with `surface` a second axis.
+    `log` is `"x"`, `"y"` or `"xy"`. `output` is a `.png`, `.svg` or `.pdf` file to write.
+
+    >>> figure = plot("duplex", "availability", vary={"lambda": "0:1", "mu": [0.5, 1]})
+    >>> len(figure.axes[0].lines)
+    2
+    """
+    format_ = "" if output is None else Path(output).suffix[1:].lower()
+    if output is not None and format_ not in FORMATS:
+        raise InputError(f"A plot is written to a .png, .svg or .pdf file, not to '{output}'.")
+    if log not in ("", "x", "y", "xy") or (log and surface):
+        raise InputError("A logarithmic scale is 'x', 'y' or 'xy', and is for curves only.")
+    grid = sweep(model, measures, vary, at, _SURFACE_SAMPLES if surface else _CURVE_SAMPLES)
+    _check(grid, surface)
+    with matplotlib.rc_context(_STYLE):
+        figure = _surfaces(grid) if surface else _curves(grid, log)
+        figure.draw_without_rendering()  # ticks are made now, in this style
+    if output is not None:
+        inputs = [grid.model.source, *([model] if isinstance(model, str | os.PathLike) else [])]
+        files.write(output, render(figure, format_), inputs=inputs)
+    return figure
+
+
+def render(figure: Figure, format_: str, *, dpi: int = 300) -> bytes:
+    """The bytes of a figure's file. They are the same on every run."""
+    buffer = io.BytesIO()
+    with matplotlib.rc_context(_STYLE):
+        figure.savefig(buffer, format=format_, dpi=dpi, metadata=_WITHOUT_A_DATE.get(format_))
+    return buffer.getvalue()
+
+
+def _check(grid: Sweep, surface: bool) -> None:
+    if surface and len(grid.axes) < 2:
+        raise InputError("A surface needs two varied names.")
+    for axis in grid.axes if surface else grid.axes[:1]:
+        if not axis.is_numeric or len(set(axis.values)) < 2:
+            raise InputError(f"{axis.name} is an axis of the plot, so it needs several numbers.")
+    if not surface and grid.shape[1:] > (_MOST_CURVES,):
+        raise InputError(
+            f"{grid.axes[1].name} would give {grid.shape[1]} curves. "
+            f"Give it at most {_MOST_CURVES} values, or ask for a surface."
+        )
+
+
+def _values(grid: Sweep, formula: Formula) -> Any:
+    """Infinite values become gaps."""
+    values = np.ma.masked_invalid(grid.floats(formula))
+    if not values.count():
+        raise InputError(f"{formula.measure} is infinite everywhere here, so it has no plot.")
+    return values
+
+
+def _curves(grid: Sweep, log: str) -> Figure:
+    along, *family = grid.axes
+    share_a_panel = not family and all(map(_is_probability, grid.formulas))
+    groups = [grid.formulas] if share_a_panel else [(formula,) for formula in grid.formulas]
+    has_legend = bool(family) or len(groups[0]) > 1
+    height = 3.1 if len(groups) == 1 else 0.4 + 2.0 * len(groups)
+    figure = _Plot(figsize=(5.6 if has_legend else 4.6, height), layout="constrained")
+    panels = figure.subplots(len(groups), sharex=True, squeeze=False)[:, 0]
+    symbols = grid.formulas[0].symbols
+    x = _floats(along)
+    for panel, formulas in zip(panels, groups, strict=True):
+        if family:
+            headings = [Heading(Name(family[0].name), label) for label in family[0].labels]
+            curves = list(_values(grid, formulas[0]).T)
+        else:
+            headings = [Heading(formula.left) for formula in formulas]
+            curves = [_values(grid, formula) for formula in formulas]
+        for index, (heading, y) in enumerate(zip(headings, curves, strict=True)):
+            _draw(panel, x, y, index, len(curves), _label(heading, symbols))
+        is_shared = len(formulas) > 1
+        panel.set_ylabel("Probability" if is_shared else _axis_label(formulas[0].left, symbols))
+        _set_scales(panel, "x" in log or along.is_geometric, "y" in log, x, curves)
+    panels[-1].set_xlabel(_axis_label(Name(along.name), symbols))
+    if has_legend:
+        columns = 1 + (len(panels[0].lines) > _MOST_CURVES // 2)
+        handles = panels[0].lines
+        figure.legend(
+            handles=handles, loc="outside right upper", frameon=False, handlelength=3, ncols=columns
+        )
+    figure.align_ylabels()
+    return figure
+
+
+def _is_probability(formula: Formula) -> bool:
+    left = formula.left
+    return isinstance(left, MeasureWord) and left.measure.kind in _PROBABILITIES
+
+
+def _draw(panel: Any, x: Any, y: Any, index: int, count: int, label: str) -> None:
+    """Each curve has its own dashes and marker, so that colour is never needed."""
+    order = np.argsort(x)
+    stride = max(1, round(len(x) / _MARKERS_ON_A_CURVE)) if len(x) > 2 * _MARKERS_ON_A_CURVE else 1
+    panel.plot(
+        x[order],
+        y[order],
+        label=label,
+        color=_COLOURS[index % len(_COLOURS)],
+        linestyle=_DASHES[index % len(_DASHES)],
+        linewidth=1.2,
+        marker=_MARKERS[index % len(_MARKERS)] if count > 1 or stride == 1 else "",
+        markevery=(index * stride // count, stride),
+        markersize=3.8,
+        markerfacecolor="white",
+        markeredgewidth=0.9,
+    )
+
+
+def _set_scales(panel: Any, log_x: bool, log_y: bool, x: Any, curves: list[Any]) -> None:
+    for name, is_log, values in (("x", log_x, x), ("y", log_y, np.ma.concatenate(curves))):
+        if is_log and not (values > 0).any():
+            raise InputError(f"A logarithmic {name} axis needs positive values.")
+        if is_log:
+            getattr(panel, f"set_{name}scale")("log", nonpositive="mask")
+    panel.margins(x=0.02)
+    panel.tick_params(top=True, right=True, which="both", width=0.6)
+    panel.grid(color="0.9", linewidth=0.5)
+
+
+def _surfaces(grid: Sweep) -> Figure:
+    count, symbols = len(grid.formulas), grid.formulas[0].symbols
+    figure = _Plot(figsize=(5.0, 3.9 * count))
+    figure.subplots_adjust(left=0, right=0.94, bottom=0.05 / count, top=1, hspace=0.05)
+    places = [np.log10(_floats(a)) if a.is_geometric else _floats(a) for a in grid.axes]
+    orders = [np.argsort(place) for place in places]
+    x, y = np.meshgrid(*map(np.sort, places), indexing="ij")
+    for index, formula in enumerate(grid.formulas, 1):
+        panel: Any = figure.add_subplot(count, 1, index, projection="3d")
+        z = _values(grid, formula)[np.ix_(*orders)].filled(np.nan)
+        # Viridis grows steadily lighter, so height can still be read in grey.
+        panel.plot_surface(x, y, z, cmap="viridis", edgecolor="0.15", linewidth=0.2)
+        panel.view_init(elev=24, azim=_azimuth(z))
+        panel.set_box_aspect((4, 4, 3), zoom=0.88)
+        for axis, drawn in zip(grid.axes, (panel.xaxis, panel.yaxis), strict=True):
+            label = _axis_label(Name(axis.name), symbols)
+            drawn.set_label_text(r"$\log_{10}$ " * axis.is_geometric + label)
+        panel.set_zlabel(_axis_label(formula.left, symbols), labelpad=8)
+        panel.locator_params(nbins=5)
+        panel.tick_params(labelsize=9, pad=1)
+        for drawn in (panel.xaxis, panel.yaxis, panel.zaxis):
+            drawn.set_pane_color((1, 1, 1, 0))
+    return figure
+
+
+def _azimuth(z: Any) -> int:
+    """From the side of the lowest corner, so that the surface hides none of itself."""
+    corners = {-125: z[0, 0], -55: z[-1, 0], 55: z[-1, -1], 125: z[0, -1]}
+    return min(corners, key=lambda azimuth: np.nan_to_num(corners[azimuth], nan=np.inf))
+
+
+def _floats(axis: Axis) -> Any:
+    return np.array([float(value) for value in axis.values])
+
+
+def _axis_label(subject: Node, symbols: Mapping[str, str]) -> str:
+    """A symbol, after its name in words where it has one."""
+    label = _label(Heading(subject), symbols)
+    if subject == Name("t"):
+        return f"Time {label}"
+    if isinstance(subject, MeasureWord) and subject.measure.kind in _PROBABILITIES - {"P"}:
+        words = subject.measure.kind.replace("_", " ").capitalize()
+        return label if "availability" in label else f"{words} {label}"
+    return label
+
+
+def _label(heading: Heading, symbols: Mapping[str, str]) -> str:
+    """Typeset if Matplotlib can do it, and otherwise as plain text."""
+    typeset = f"${heading.written(lambda node: writer.latex(node, symbols), ' = ')}$"
+    try:
+        MathTextParser("path").parse(typeset)
+    except ValueError:
+        return textwrap.fill(heading.written(writer.plain, " = "), 45).replace("$", r"\$")
+    return typeset

@@ -1,0 +1,1 @@
+"""Formulas as standalone source code."""

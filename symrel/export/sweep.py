@@ -1,0 +1,193 @@
+"""Measures derived once and evaluated over a grid: what tables and plots show."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import sympy
+
+from symrel import limits, progress
+from symrel.analysis.derive import ModelLike, default_measures, derive, load_for
+from symrel.errors import InputError
+from symrel.estimate import Estimate
+from symrel.formula.formula import Formula
+from symrel.formula.solutions import numerical_parts
+from symrel.model import settings
+from symrel.model.model import Model, Settings
+from symrel.notation.scope import Scope
+from symrel.notation.states import split_outside_brackets
+from symrel.notation.text import clean
+from symrel.notation.writer import plain
+
+Measures = str | sympy.Expr | Sequence[str | sympy.Expr]
+
+_BATCH = 2_000
+_ADVICE = "Write START:STOP:STEP, START:STOP:xFACTOR, or values with commas between them."
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A varied name and its exact values."""
+
+    name: str
+    values: tuple[sympy.Expr, ...]
+    labels: tuple[str, ...]
+    """The values as they are printed, in plain spelling."""
+    is_geometric: bool = False
+
+    @property
+    def is_numeric(self) -> bool:
+        return all(value.is_number for value in self.values)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """One formula for each measure, and the grid on which to take them."""
+
+    model: Model
+    formulas: tuple[Formula, ...]
+    axes: tuple[Axis, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis.values) for axis in self.axes)
+
+    def estimates(self, formula: Formula, digits: int) -> list[Estimate]:
+        """The values with their errors; the last axis runs fastest."""
+        names = [axis.name for axis in self.axes]
+        grid = itertools.product(*(axis.values for axis in self.axes))
+        found: list[Estimate] = []
+        while batch := [dict(zip(names, x, strict=True)) for x in itertools.islice(grid, _BATCH)]:
+            found += formula.evaluate_many(batch, digits=digits)
+            progress.report(f"Evaluating {formula.measure}", len(found), math.prod(self.shape))
+        return found
+
+    def has_numeric_function(self, formula: Formula) -> bool:
+        """Whether one closed form covers the grid, as it does not if a size or a law is varied."""
+        return not numerical_parts(formula.solution) and all(
+            axis.is_numeric and axis.name in formula.origin.parameters for axis in self.axes
+        )
+
+    def floats(self, formula: Formula) -> Any:
+        """The values as a NumPy array of the grid's shape."""
+        import numpy as np
+
+        if not self.has_numeric_function(formula):
+            return np.reshape([float(x) for x in self.estimates(formula, 8)], self.shape)
+        grids = np.meshgrid(*([float(x) for x in a.values] for a in self.axes), indexing="ij")
+        arguments = {axis.name: grid for axis, grid in zip(self.axes, grids, strict=True)}
+        return formula.lambdify()(**arguments)
+
+
+def sweep(
+    model: ModelLike, measures: Measures, vary: Settings, at: Settings | None, samples: int
+) -> Sweep:
+    """Derive the measures in the varied names alone. A range without a step gets `samples`."""
+    listed = [measures] if isinstance(measures, str | sympy.Expr) else list(measures)
+    if not listed:
+        raise InputError("Name at least one measure.")
+    if not isinstance(vary, Mapping) or not 1 <= len(vary) <= 2:
+        raise InputError("Vary one or two names, such as lambda=0.1:0.9:0.1 and mu=0.7,0.8.")
+    model = load_for(model, at or {}, listed)
+    axes = tuple(_axis(key, values, model, samples) for key, values in vary.items())
+    taken = [settings.name_of(key) for key in at or {}]
+    for axis in axes:
+        if settings.known_name(axis.name, taken):
+            raise InputError(f"{axis.name} is varied, so it cannot be set or varied again.")
+        taken.append(axis.name)
+    size = len(listed) * math.prod(len(axis.values) for axis in axes)
+    limits.require("cells", size, f"A grid of {size} values")
+    for corner in (0, -1):  # a misspelt name or an impossible value is refused as --set would
+        load_for(model, {axis.name: axis.values[corner] for axis in axes}, listed)
+    open_names = {*model.parameters} - {axis.name for axis in axes}
+    defaults = {name: value for name, value in model.values.items() if name in open_names}
+    narrowed = model.fix(defaults)
+    return Sweep(model, tuple(derive(narrowed, measure) for measure in listed), axes)
+
+
+def usual_measures(model: Model, vary: Settings) -> list[str]:
+    """What is shown when no measure is asked for."""
+    return ["availability(t)", "reliability(t)"] if "t" in vary else default_measures(model)
+
+
+def _axis(key: object, given: object, model: Model, samples: int) -> Axis:
+    name = settings.name_of(key)
+    name = settings.known_name(name, [*model.scope.parameters, *model.law_terms]) or name
+    try:
+        if isinstance(given, str) and ":" in given:
+            return _range(name, given, samples)
+        items = _items(given)
+        scope = Scope(laws=model.scope.laws, with_measures=False)
+        values = tuple(settings.expression(item, scope) for item in items)
+        if not values:
+            raise InputError("No values are given.")
+        if name not in model.law_terms and not all(value.is_number for value in values):
+            raise InputError(f"The values must be numbers. {_ADVICE}")
+    except InputError as error:
+        raise InputError(f"Cannot vary {name}: {error}") from None
+    return Axis(name, values, _labels(values))
+
+
+def _items(given: object) -> list[object]:
+    if isinstance(given, str):
+        return [given[start:end] for start, end in split_outside_brackets(given, ",")]
+    items = given if isinstance(given, Iterable) else [given]
+    listed = list(itertools.islice(items, limits.current().cells + 1))
+    limits.require("cells", len(listed), "The number of values")
+    # 0.30000000000000004, from a NumPy range, is 0.3.
+    return [float(f"{x:.15g}") if isinstance(x, float) else x for x in listed]
+
+
+def _range(name: str, text: str, samples: int) -> Axis:
+    parts = [part.strip() for part in clean(text).split(":")]
+    if len(parts) > 3 or not all(parts):
+        raise InputError(f"'{text}' is not a range. {_ADVICE}")
+    is_geometric = len(parts) == 3 and parts[2][0] in "x×*"
+    start, stop, *rest = (settings.exact(part.lstrip("x×*")) for part in parts)
+    step = rest[0] if rest else (stop - start) / (samples - 1)
+    if not (start.is_Rational and stop.is_Rational and step.is_Rational):
+        raise InputError("A range needs decimals or fractions.")
+    if is_geometric:
+        if min(start, stop, step) <= 0 or step == 1:
+            raise InputError(
+                "A range with a factor needs positive ends, and a factor other than 1."
+            )
+        steps = (sympy.log(stop / start) / sympy.log(step)).evalf(30) + 1e-20
+        limits.require("exponent", steps, "The number of factors")
+    else:
+        steps = (stop - start) / step if step else -1
+    if steps < 0:
+        raise InputError(f"This step never leads from {parts[0]} to {parts[1]}. {_ADVICE}")
+    if steps < 1 and start != stop:
+        raise InputError(f"The step is longer than the range. {_ADVICE}")
+    limits.require("cells", steps + 1, "The number of values")
+    counts = range(int(steps) + 1)
+    values = tuple(start * step**k if is_geometric else start + step * k for k in counts)
+    return Axis(name, values, _labels(values, is_aligned=not is_geometric), is_geometric)
+
+
+def _labels(values: Sequence[sympy.Expr], *, is_aligned: bool = False) -> tuple[str, ...]:
+    """Exact decimals where there are any; `is_aligned` gives them all the same places."""
+    places = [_decimal_places(value) for value in values]
+    most = max((count for count in places if count is not None), default=0)
+    labels = []
+    for value, count in zip(values, places, strict=True):
+        if count is None:
+            labels.append(plain(value))
+            continue
+        count = most if is_aligned and most <= 6 else count
+        decimal = Decimal(f"{value.p * 10**count // value.q}e-{count}")
+        is_tiny = bool(decimal) and decimal.adjusted() < -4 and count > 6 * is_aligned
+        labels.append(f"{decimal:e}" if is_tiny else f"{decimal:f}")
+    return tuple(labels)
+
+
+def _decimal_places(value: sympy.Expr) -> int | None:
+    if not value.is_Rational or max(abs(value.p), value.q) > 10**300:
+        return None
+    return next((n for n in range(value.q.bit_length()) if 10**n % value.q == 0), None)

@@ -1,0 +1,200 @@
+"""Tables of measures, as text, CSV and booktabs LaTeX, in the layout that audit files read."""
+
+from __future__ import annotations
+
+import csv
+import html
+import io
+import itertools
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from decimal import Context, Decimal
+from fractions import Fraction
+
+import mpmath
+
+from symrel import limits
+from symrel.analysis.derive import ModelLike
+from symrel.errors import InputError
+from symrel.estimate import Estimate
+from symrel.export.sweep import Measures, Sweep, sweep
+from symrel.formula.formula import Formula
+from symrel.model.model import Settings
+from symrel.notation import writer
+from symrel.notation.reader import parse
+from symrel.notation.scope import Scope
+from symrel.notation.tree import Name, Negative, Node, Number
+
+_ROWS_WITHOUT_A_STEP = 11
+_GUARD_DIGITS = 4
+_DIGITS_OF_FLOATS = 7
+_MANY_CELLS = 5_000
+"""Past this, and for few digits, floats with a checked error replace ball arithmetic."""
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A measure or a varied name, with the name's value if the column has one."""
+
+    subject: Node
+    value: str = ""
+
+    def written(self, write: Callable[[Node], str], equals: str = "=") -> str:
+        return write(self.subject) + (equals + write(cell_node(self.value)) if self.value else "")
+
+
+@dataclass(frozen=True, repr=False)
+class Table:
+    """Values of measures. `header` and `rows` hold the text of the cells."""
+
+    headings: tuple[Heading, ...]
+    rows: tuple[tuple[str, ...], ...]
+    measure: Node | None
+    """What the cells hold, where the columns are headed by the values of a second name."""
+    symbols: Mapping[str, str]
+
+    @property
+    def header(self) -> tuple[str, ...]:
+        return tuple(heading.written(writer.plain) for heading in self.headings)
+
+    def text(self) -> str:
+        """Aligned columns."""
+        columns = [_aligned(column) for column in zip(self.header, *self.rows, strict=True)]
+        header, *rows = ("   ".join(cells).rstrip() for cells in zip(*columns, strict=True))
+        rule = "   ".join("-" * len(column[0]) for column in columns)
+        title = [] if self.measure is None else [writer.plain(self.measure), ""]
+        return "\n".join([*title, header, rule, *rows]) + "\n"
+
+    def csv(self) -> str:
+        """Comma-separated values. A spreadsheet takes no cell for a formula."""
+        output = io.StringIO()
+        rows = ([spreadsheet_text(cell) for cell in row] for row in (self.header, *self.rows))
+        csv.writer(output, lineterminator="\n").writerows(rows)
+        return output.getvalue()
+
+    def latex(self) -> str:
+        """A `tabular` for the booktabs package."""
+
+        def typeset(node: Node) -> str:
+            return writer.latex(node, self.symbols)
+
+        header = [heading.written(typeset, " = ") for heading in self.headings]
+        rows = [[typeset(cell_node(cell)) for cell in row] for row in self.rows]
+        first, *others = (" & ".join(f"${x}$" for x in row) + r" \\" for row in (header, *rows))
+        lines = [rf"\begin{{tabular}}{{{'r' * len(header)}}}", r"\toprule"]
+        if self.measure is not None:
+            span, last = len(header) - 1, len(header)
+            lines.append(rf" & \multicolumn{{{span}}}{{c}}{{${typeset(self.measure)}$}} \\")
+            lines.append(rf"\cmidrule(l){{2-{last}}}")
+        return "\n".join(
+            [*lines, first, r"\midrule", *others, r"\bottomrule", r"\end{tabular}", ""]
+        )
+
+    def __repr__(self) -> str:
+        return self.text().rstrip()
+
+    def _repr_html_(self) -> str:
+        def row(tag: str, cells: tuple[str, ...]) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(x)}</{tag}>" for x in cells) + "</tr>"
+
+        header = row("th", tuple(h.written(writer.unicode, " = ") for h in self.headings))
+        title = "" if self.measure is None else html.escape(writer.unicode(self.measure))
+        body = "".join(row("td", cells) for cells in self.rows)
+        return f"<table><caption>{title}</caption><thead>{header}</thead>{body}</table>"
+
+
+def table(
+    model: ModelLike,
+    measures: Measures,
+    *,
+    vary: Settings,
+    at: Settings | None = None,
+    digits: int = 6,
+) -> Table:
+    """The values of measures as one or two names vary, to `digits` significant digits.
+
+    `vary` gives each name a range, `"0.1:0.9:0.1"`, or its values. Other parameters come from
+    `at`, or else from the model's defaults.
+
+    >>> table("duplex", "mtsf", vary={"lambda": [0.1, 0.2], "mu": "0:1:1"}, digits=4)
+    mtsf
+    <BLANKLINE>
+    lambda     mu=0    mu=1
+    ------   ------   -----
+       0.1   15.00    65.00
+       0.2    7.500   20.00
+    """
+    if type(digits) is not int or digits < 1:
+        raise InputError(f"digits must be a whole number from 1, not {digits!r}.")
+    limits.require("digits", digits, "The number of digits asked for")
+    grid = sweep(model, measures, vary, at, _ROWS_WITHOUT_A_STEP)
+    columns = [_cells(grid, formula, digits) for formula in grid.formulas]
+    names = [Heading(Name(axis.name)) for axis in grid.axes]
+    symbols = grid.formulas[0].symbols
+    if len(grid.axes) == 2 and len(columns) == 1:
+        down, across = grid.axes
+        width, cells = len(across.labels), columns[0]
+        headings = (names[0], *(Heading(Name(across.name), label) for label in across.labels))
+        rows = [(x, *cells[i * width : (i + 1) * width]) for i, x in enumerate(down.labels)]
+        return Table(headings, tuple(rows), grid.formulas[0].left, symbols)
+    points = itertools.product(*(axis.labels for axis in grid.axes))
+    rows = [(*point, *values) for point, *values in zip(points, *columns, strict=True)]
+    return Table((*names, *(Heading(f.left) for f in grid.formulas)), tuple(rows), None, symbols)
+
+
+def cell_node(cell: str) -> Node:
+    """The text of a cell, ready to be typeset."""
+    if not re.fullmatch(r"-?[\d.]+(?:e-?\d{1,4})?", cell):
+        return parse(cell, Scope(with_measures=False))
+    number = Number(abs(Fraction(Decimal(cell))), cell.lstrip("-"))
+    return Negative(number) if cell[0] == "-" else number
+
+
+def spreadsheet_text(cell: str) -> str:
+    """A cell with an apostrophe before it, if a spreadsheet would otherwise run it."""
+    is_number = re.fullmatch(r"-[\d.]+(?:e-?\d+)?", cell)
+    return f"'{cell}" if cell.lstrip().startswith(tuple("=+-@")) and not is_number else cell
+
+
+def _cells(grid: Sweep, formula: Formula, digits: int) -> list[str]:
+    is_large = math.prod(grid.shape) > _MANY_CELLS
+    if is_large and digits <= _DIGITS_OF_FLOATS and grid.has_numeric_function(formula):
+        values = grid.floats(formula).ravel().tolist()
+        if all(1e-300 < abs(value) < 1e300 for value in values):
+            return [_rounded(Decimal(value), digits) for value in values]
+    return [_cell(x, digits) for x in grid.estimates(formula, digits + _GUARD_DIGITS)]
+
+
+def _cell(estimate: Estimate, digits: int) -> str:
+    """No more digits are shown than the error allows."""
+    value, error = estimate.value, estimate.error
+    if not mpmath.isfinite(value):
+        return "oo" if value > 0 else "-oo"
+    if not value or abs(value) <= error:
+        return "0." + "0" * min(digits, int(-mpmath.log10(error))) if 0 < error < 0.1 else "0"
+    if error:
+        digits = max(1, min(digits, int(mpmath.log10(abs(value) / error))))
+    return _rounded(Decimal(mpmath.nstr(value, digits + _GUARD_DIGITS + 2)), digits)
+
+
+def _rounded(value: Decimal, digits: int) -> str:
+    """With its trailing zeros, which say how many digits are right."""
+    rounded = Context(prec=digits, Emin=-(10**17), Emax=10**17).plus(value)
+    size = rounded.adjusted()
+    if -5 < size < digits:
+        return f"{rounded:.{digits - 1 - size}f}"
+    return f"{rounded:.{digits - 1}e}".replace("+", "")
+
+
+def _aligned(column: tuple[str, ...]) -> list[str]:
+    """A heading over cells whose decimal points are in line."""
+    heading, *cells = column
+    parts = [
+        re.split(r"(?=[.e])" if cell[-1].isdigit() else "$", cell, maxsplit=1) for cell in cells
+    ]
+    left = max(len(part[0]) for part in parts)
+    right = max(len("".join(part[1:])) for part in parts)
+    cells = [part[0].rjust(left) + "".join(part[1:]).ljust(right) for part in parts]
+    return [cell.rjust(max(len(heading), left + right)) for cell in (heading, *cells)]

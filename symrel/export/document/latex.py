@@ -185,11 +185,13 @@ class _Renderer:
     def _table(self, table: Table) -> Iterator[str]:
         """A table in as many pieces as it takes for each to fit a page."""
         cells = [table.header, *table.rows]
-        widths = [_CHARACTER * max(map(_length, column)) + 12 for column in zip(*cells, strict=True)]
+        widths = [
+            _CHARACTER * max(map(_length, column)) + 12 for column in zip(*cells, strict=True)
+        ]
         spans = bool(table.caption) and self._width < min(self._span, sum(widths))
         room = self._span if spans else self._width
         wraps = "p" in table.alignment and sum(widths) > room
-        panels = [list(range(len(widths)))] if wraps else _panels(widths, room)
+        panels = [list(range(len(widths)))] if wraps else _panels(widths, room, table.together)
         step = max(1, int(_PAGE_LINES / (1 + sum(widths) // room if wraps else 1)))
         caption = f"\\caption{{{self.text(table.caption)}}}\\label{{{self._key(table.label)}}}"
         for panel in panels:
@@ -255,11 +257,12 @@ def _length(text: Text) -> float:
     return total
 
 
-def _panels(widths: Sequence[float], room: float) -> list[list[int]]:
+def _panels(widths: Sequence[float], room: float, together: int) -> list[list[int]]:
     """The columns in groups that nearly fit the room, each group led by the first column."""
     panels = [[0]]
-    for i in range(1, len(widths)):
-        if len(panels[-1]) > 1 and sum(widths[j] for j in [*panels[-1], i]) > 1.15 * room:
+    for first in range(1, len(widths), together):
+        group = range(first, first + together)
+        if len(panels[-1]) > 1 and sum(widths[j] for j in [*panels[-1], *group]) > 1.15 * room:
             panels.append([0])
-        panels[-1].append(i)
+        panels[-1] += group
     return panels

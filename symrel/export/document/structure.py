@@ -114,6 +114,8 @@ class Table:
     """A letter for each column: `l`, `r`, or `p` for text that wraps."""
     caption: Text = ""
     label: str = ""
+    together: int = 1
+    """After the first, the columns come in groups of this many that are never parted."""
 
 
 class Picture(Protocol):

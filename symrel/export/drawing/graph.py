@@ -66,7 +66,11 @@ def graph_of(model: Model, regenerative: Collection[str] = ()) -> Graph:
     """The model's states, with one arrow for each pair that transitions join."""
     states = tuple(
         State(
-            name, state_label(name), status_of(model, name), name in regenerative, name in model.initial
+            name,
+            state_label(name),
+            status_of(model, name),
+            name in regenerative,
+            name in model.initial,
         )
         for name in model.states
     )

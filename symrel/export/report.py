@@ -1,0 +1,105 @@
+"""A model's analysis, or a referee's report on an audit, as LaTeX, HTML or Word."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from symrel.analysis.derive import load_for
+from symrel.errors import InputError
+from symrel.export import files
+from symrel.export.diagram import extension_of
+from symrel.export.document import html, latex, word
+from symrel.export.document.structure import Document
+from symrel.export.reports.model_report import model_report
+from symrel.export.reports.referee import referee_report
+from symrel.model.model import Model, Settings
+from symrel.readers.bundled import bundled_path
+from symrel.readers.toml import read_document
+from symrel.verification.verdict import Audit
+
+
+def report(
+    subject: Model | Audit | str | os.PathLike[str],
+    output: str | os.PathLike[str],
+    *,
+    at: Settings | None = None,
+    measures: str | Sequence[str] = (),
+    method: str | None = None,
+    fragment: bool = False,
+    columns: int = 1,
+) -> Path:
+    """Write the worked analysis of a model, or the referee's report on an audit.
+
+    Parameters
+    ----------
+    subject
+        A model, an audit, or the path or bundled name of either. A bundled paper's name means
+        its model; its audit is `NAME/audit`.
+    output
+        The file. Its extension chooses the format: `.tex`, `.html`, or `.docx` with the `docx`
+        extra. The plots of a LaTeX report are written beside it.
+    at
+        Parameters or laws to fix before deriving.
+    measures
+        The measures to derive. By default: availability, MTSF and the model's own.
+    method
+        `chapman-kolmogorov`, `regenerative-point` or `supplementary-variable`. By default, the
+        one that suits the model.
+    fragment
+        Leave out the preamble and the title, for a manuscript to include.
+    columns
+        1 or 2: the columns of a LaTeX page.
+    """
+    extension = extension_of(output, ("tex", "html", "htm", "docx"), "report")
+    if columns not in (1, 2):
+        raise InputError(f"A page has 1 or 2 columns, not {columns!r}.")
+    if columns == 2 and extension != "tex":
+        raise InputError("Only a LaTeX report can be set in two columns.")
+    if extension == "docx":
+        word.require_pandoc()
+    measures = [measures] if isinstance(measures, str) else list(measures)
+    if isinstance(subject, str | os.PathLike) and (path := audit_path(subject)):
+        if not (at or measures or method):
+            from symrel.verification.api import audit
+
+            subject = audit(path)
+        else:
+            raise _not_for_audits()
+    if isinstance(subject, Audit):
+        if at or measures or method:
+            raise _not_for_audits()
+        document = referee_report(subject)
+        inputs = [subject.name, subject.model.source if subject.model else ""]
+    else:
+        model = load_for(subject, at or {}, measures)
+        document, inputs = model_report(model, measures, method), [model.source]
+    return _write(document, Path(output), extension, fragment, columns, inputs)
+
+
+def audit_path(name: str | os.PathLike[str]) -> Path | None:
+    """The audit file that a path or a bundled name stands for; None if it is a model's."""
+    path = Path(name)
+    if path.is_file():
+        return (
+            path if path.suffix.lower() == ".toml" and "claim" in read_document(path).data else None
+        )
+    return bundled_path(path.parent.as_posix(), "audit") if path.name == "audit" else None
+
+
+def _not_for_audits() -> InputError:
+    return InputError("Measures, settings and a method are for a model's report, not an audit's.")
+
+
+def _write(
+    document: Document, path: Path, extension: str, fragment: bool, columns: int, inputs: list[str]
+) -> Path:
+    if extension == "docx":
+        return files.write(path, word.render(document, fragment=fragment), inputs=inputs)
+    if extension != "tex":
+        return files.write(path, html.render(document, fragment=fragment), inputs=inputs)
+    source, pictures = latex.render(document, name=path.stem, fragment=fragment, columns=columns)
+    for name, picture in pictures.items():
+        files.write(path.with_name(name), picture, inputs=inputs)
+    return files.write(path, source, inputs=inputs)

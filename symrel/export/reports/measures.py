@@ -1,0 +1,135 @@
+"""The section of a report that derives each measure."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import sympy
+
+from symrel import progress
+from symrel.analysis.derive import _read_measure as read_measure
+from symrel.analysis.expressions import expand_measures, solve_expression
+from symrel.errors import InputError
+from symrel.export.document.structure import Equation, Text
+from symrel.export.reports.manuscript import REFUSALS, Manuscript
+from symrel.export.reports.prose import prose, series
+from symrel.export.reports.tradition import Tradition
+from symrel.formula.solutions import numerical_parts
+from symrel.model.model import Model
+from symrel.notation.atoms import Domain, Measure, MeasureAtom
+from symrel.notation.convert import from_sympy
+from symrel.notation.names import GREEK, split_name
+from symrel.notation.tree import Node
+
+_TITLES = {
+    "availability": "Availability",
+    "unavailability": "Unavailability",
+    "interval_availability": "Interval availability",
+    "reliability": "Reliability",
+    "mtsf": "Mean time to system failure",
+    "mtsf_variance": "Variance of the time to system failure",
+    "mut": "Mean up time",
+    "mdt": "Mean down time",
+    "mtbf": "Mean time between failures",
+    "failure_frequency": "Frequency of system failures",
+}
+_MOST_NAMED = 12
+"""The most states or transitions that a sentence lists."""
+
+
+class Wanted(NamedTuple):
+    """A measure that the report is to hold."""
+
+    text: str
+    left: Node
+    expr: sympy.Expr
+    primitive: sympy.Expr | None
+    """The one word of the measure language that it stands for, if there is one."""
+
+    @classmethod
+    def read(cls, model: Model, text: str) -> Wanted:
+        left, expr = read_measure(model, text)
+        expanded = expand_measures(model, expr)
+        return cls(text, left, expr, expanded if isinstance(expanded, MeasureAtom) else None)
+
+
+def derive_measures(page: Manuscript, tradition: Tradition, wanted: Sequence[Wanted]) -> None:
+    page.heading("Measures of the system")
+    derived: set[sympy.Expr] = set()
+    for done, measure in enumerate(wanted):
+        progress.report("Writing the report", done, len(wanted))
+        page.heading(_title(page, measure), 2)
+        try:
+            if _derive(page, tradition, measure, derived):
+                derived.add(measure.expr)
+        except (*REFUSALS, InputError) as refusal:
+            page.excuse(prose("The formula for @", page.maths(measure.left)), refusal)
+
+
+def _title(page: Manuscript, measure: Wanted) -> Text:
+    if isinstance(measure.expr, MeasureAtom):
+        word: Measure = measure.expr.content
+        stem = split_name(word.name)[0]
+        if word.kind in _TITLES and not word.states:
+            title = _TITLES[word.kind]
+        elif word.kind == "named" and len(stem) > 2 and stem not in GREEK:
+            title = word.name[0].upper() + word.name[1:].replace("_", " ")
+        else:
+            return prose("The measure @", page.maths(measure.left))
+        endings = {Domain.LAPLACE: ": Laplace transform", Domain.CUMULATIVE: ": cumulative"}
+        return title + endings.get(word.domain, "")
+    return prose("The measure @", page.maths(measure.left))
+
+
+def _derive(
+    page: Manuscript, tradition: Tradition, measure: Wanted, derived: set[sympy.Expr]
+) -> bool:
+    """Write one measure's subsection, and say whether it holds a formula."""
+    model, left = page.model, measure.left
+    definition = _definition(model, measure.expr)
+    if measure.primitive is None and definition is not None:
+        page.say("By definition,")
+        page.show([Equation(left, from_sympy(definition))])
+    if measure.primitive is None and (definition or measure.expr).atoms(MeasureAtom) <= derived:
+        page.say("The measures in it are derived above.")
+        return True
+    worked = False
+    if measure.primitive is not None:
+        if meaning := _meaning(page, measure.primitive.content):
+            page.say("Here @ is @.", page.maths(left), meaning)
+        worked = tradition.working(measure.primitive.content, left)
+    solution = solve_expression(model, measure.expr)
+    if reasons := dict.fromkeys(part.reason for part in numerical_parts(solution)):
+        page.say(
+            "No closed form is found. @ The measure is computed numerically.", " ".join(reasons)
+        )
+        return False
+    right = page.result(measure.primitive or measure.expr)
+    page.say("In the parameters of the model," if worked else "The closed form is")
+    page.show([Equation(left, right)], with_measures=True)
+    return True
+
+
+def _definition(model: Model, expr: sympy.Expr) -> sympy.Expr | None:
+    is_own = isinstance(expr, MeasureAtom) and expr.content == Measure(
+        "named", name=expr.content.name
+    )
+    return model.measures[expr.content.name] if is_own else None
+
+
+def _meaning(page: Manuscript, measure: Measure) -> Text:
+    """What a probability or a frequency is of, in words."""
+    if measure.domain is not Domain.LONG_RUN or measure.kind not in ("P", "freq"):
+        return ""
+    if measure.kind == "P":
+        states = page.model.members(measure.states) if page.is_listed else ()
+        place = page.states(states) if 0 < len(states) <= _MOST_NAMED else series(measure.states)
+        return prose("the long-run fraction of time that the system spends in @", place)
+    return prose("the long-run number of transitions @ per unit time", series(_arcs(page, measure)))
+
+
+def _arcs(page: Manuscript, measure: Measure) -> Iterator[Text]:
+    arcs = list(page.model.reward(measure).arcs) if page.is_listed else []
+    for source, target in arcs if 0 < len(arcs) <= _MOST_NAMED else measure.arcs:
+        yield prose("from @ to @", page.state(source), page.state(target))

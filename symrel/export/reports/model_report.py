@@ -1,0 +1,87 @@
+"""The analysis section of a paper, for one model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from symrel.analysis.derive import default_measures
+from symrel.errors import InputError, UnsupportedError, suggestion
+from symrel.export.diagram import regeneration_points
+from symrel.export.document.structure import Document
+from symrel.export.reports.kolmogorov import Kolmogorov
+from symrel.export.reports.manuscript import MOST_STATES, REFUSALS, Manuscript
+from symrel.export.reports.measures import Wanted, derive_measures
+from symrel.export.reports.numbers import give_numbers
+from symrel.export.reports.regenerative import Regenerative
+from symrel.export.reports.supplementary import Supplementary
+from symrel.export.reports.system import describe_system
+from symrel.export.reports.tradition import Tradition
+from symrel.model.model import Model
+
+_METHODS: dict[str, type[Tradition]] = {
+    "chapman-kolmogorov": Kolmogorov,
+    "regenerative-point": Regenerative,
+    "supplementary-variable": Supplementary,
+}
+
+
+def model_report(model: Model, measures: Sequence[str] = (), method: str | None = None) -> Document:
+    page = Manuscript(model)
+    wanted = [
+        Wanted.read(model, text) for text in dict.fromkeys(measures or default_measures(model))
+    ]
+    tradition, obstacle = (_chosen(page, method), "") if method is not None else _suitable(page)
+    marked = tradition.regenerative or (regeneration_points(model) if page.is_listed else ())
+    describe_system(page, marked if not isinstance(tradition, Supplementary) else ())
+    if obstacle:
+        page.say("The derivation is not set out step by step. @", obstacle)
+    tradition.groundwork([x.primitive for x in wanted if x.primitive is not None])
+    derive_measures(page, tradition, wanted)
+    give_numbers(page, wanted)
+    return page.document()
+
+
+def _chosen(page: Manuscript, method: str) -> Tradition:
+    """The tradition of that name, or of which that is the beginning."""
+    spelt = method.lower().replace("_", "-").replace(" ", "-")
+    names = [
+        name
+        for name in _METHODS
+        if spelt and (name.startswith(spelt) or name.endswith("-" + spelt))
+    ]
+    if len(names) != 1:
+        hint = suggestion(method, _METHODS) or f" The methods are: {', '.join(_METHODS)}."
+        raise InputError(f"There is no method '{method}'.{hint}")
+    try:
+        if not page.is_listed:
+            raise UnsupportedError(f"Equations are listed for at most {MOST_STATES} states.")
+        return _METHODS[names[0]](page)
+    except UnsupportedError as error:
+        raise UnsupportedError(
+            f"The {names[0]} method does not suit this model. {error} Leave the method out to have "
+            "one chosen."
+        ) from None
+
+
+def _suitable(page: Manuscript) -> tuple[Tradition, str]:
+    """The first tradition that can set the model out; or the results alone, and the reason."""
+    if not page.is_listed:
+        return Tradition(page), ""
+    obstacles = []
+    for tradition in _preferences(page.model):
+        try:
+            return tradition(page), ""
+        except REFUSALS as refusal:
+            obstacles.append(str(refusal))
+    return Tradition(page), obstacles[0]
+
+
+def _preferences(model: Model) -> list[type[Tradition]]:
+    """Hazard rates, and clocks that all restart, are the marks of the supplementary variable."""
+    if not model.has_clocks:
+        return [Kolmogorov]
+    terms = (model.fixed.get(name, term) for name, term in model.law_terms.items())
+    families = {str(term.args[0]) for term in terms if term.args}
+    if families & {"hazard", "gumbel_hougaard"} or all(x.restart for x in model.transitions):
+        return [Supplementary, Regenerative, Kolmogorov]
+    return [Regenerative, Supplementary, Kolmogorov]

@@ -1,0 +1,151 @@
+"""The section of a report that puts in numbers: values, time functions, tables and plots."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+
+from symrel.analysis.derive import derive, load_for
+from symrel.errors import InputError
+from symrel.export.document.structure import Equation, Figure, Maths, Reference, Table, Text
+from symrel.export.reports.manuscript import REFUSALS, Manuscript
+from symrel.export.reports.measures import Wanted
+from symrel.export.reports.prose import prose, series
+from symrel.export.reports.tradition import optional_work
+from symrel.export.reports.trees import as_given
+from symrel.export.table import Heading, cell_node, table
+from symrel.formula.inversion import exponential_sum
+from symrel.formula.solutions import Inverse
+from symrel.model.model import Model
+from symrel.notation.atoms import LawName
+from symrel.notation.tree import Name
+
+_DIGITS = 6
+_MOST_EXPONENTIALS = 16
+
+
+def give_numbers(page: Manuscript, wanted: Sequence[Wanted]) -> None:
+    model, start = page.model, len(page.blocks)
+    page.heading("Numerical results")
+    point = {name: value for name, value in model.values.items() if name not in model.fixed}
+    fixed = load_for(model, point, [measure.text for measure in wanted])
+    if point:
+        page.say("Unless they are varied, the parameters are @.", _settings(page, point))
+    _values(page, fixed, wanted)
+    if not model.varies_with_time:
+        _time_functions(page, fixed)
+    for index, output in enumerate(model.outputs):
+        try:
+            (_table if output["kind"] == "table" else _plot)(page, output, f"output-{index + 1}")
+        except (*REFUSALS, InputError) as refusal:
+            page.excuse(f"The {output['kind']} of {', '.join(output['measures'])}", refusal)
+    if len(page.blocks) <= start + 1 + bool(point):
+        del page.blocks[start:]
+
+
+def _settings(page: Manuscript, point: Mapping[str, sympy.Expr]) -> Text:
+    def setting(name: str, value: sympy.Expr) -> Maths:
+        if name in page.model.law_terms:
+            return Maths(
+                rf"{page.maths(LawName(name)).latex} \sim {page.maths(as_given(value)).latex}"
+            )
+        return Maths(f"{page.maths(Name(name)).latex} = {page.maths(as_given(value)).latex}")
+
+    return series(setting(name, value) for name, value in point.items())
+
+
+def _values(page: Manuscript, fixed: Model, wanted: Sequence[Wanted]) -> None:
+    rows: list[list[Text]] = []
+    for measure in wanted:
+        try:
+            formula = derive(fixed, measure.text)
+            if formula.has_value:
+                value = formula.evaluate(digits=_DIGITS + 3).text(_DIGITS)
+                rows.append([[page.maths(measure.left)], [page.maths(cell_node(value))]])
+        except (*REFUSALS, InputError):
+            continue  # its own subsection has said why
+    if rows:
+        page.say("@ gives the values of the measures.", Reference("values"))
+        page.blocks.append(
+            Table(["Measure", "Value"], rows, "lr", "Values of the measures.", "values")
+        )
+
+
+def _time_functions(page: Manuscript, fixed: Model) -> None:
+    """A(t) and R(t) as sums of exponentials, where they are that and are short."""
+    if not page.is_listed or "t" in fixed.fixed:
+        return
+    equations = []
+    for text in ("availability(t)", "reliability(t)"):
+        try:
+            with optional_work():
+                formula = derive(fixed, text)
+        except (*REFUSALS, InputError):
+            continue
+        if formula.parameters == ("t",) and isinstance(formula.solution, Inverse):
+            if len(formula.solution.transform.denominator) <= _MOST_EXPONENTIALS + 1:
+                equations.append(Equation(formula.left, exponential_sum(formula.solution, _DIGITS)))
+    if equations:
+        page.say(
+            "At these values, inverting the Laplace transforms gives the availability and the "
+            "reliability at time $t$, with the numbers rounded:"
+        )
+        page.show(equations, label="in-time")
+
+
+def _table(page: Manuscript, output: Mapping[str, Any], label: str) -> None:
+    options = {key: output[key] for key in ("vary", "at", "digits") if key in output}
+    values = table(page.model, output["measures"], **options)
+
+    def heading(column: Heading) -> Text:
+        return [Maths(column.written(lambda node: page.maths(node).latex, " = "))]
+
+    rows = [[[page.maths(cell_node(cell))] for cell in row] for row in values.rows]
+    header = list(map(heading, values.headings))
+    page.say("@ gives @.", Reference(label), _subject(page, output))
+    page.blocks.append(Table(header, rows, "r" * len(header), _caption(page, output), label))
+
+
+def _plot(page: Manuscript, output: Mapping[str, Any], label: str) -> None:
+    from symrel.export.plot import plot
+
+    options = {key: output[key] for key in ("vary", "at", "surface", "log") if key in output}
+    picture = _Plot(plot(page.model, output["measures"], **options))
+    page.say("@ shows @.", Reference(label), _subject(page, output))
+    page.blocks.append(Figure(picture, _caption(page, output), label))
+
+
+def _subject(page: Manuscript, output: Mapping[str, Any]) -> Text:
+    """What a table or a plot holds, in words."""
+    model = page.model
+    measures = series(page.maths(Wanted.read(model, text).left) for text in output["measures"])
+    varied = [page.maths(Name(name)) for name in output["vary"]]
+    words = prose("@ as @ " + ("vary" if len(varied) > 1 else "varies"), measures, series(varied))
+    if not output.get("at"):
+        return words
+    fixed = load_for(model, output["at"], output["measures"]).fixed
+    return prose("@, with @", words, _settings(page, {name: fixed[name] for name in output["at"]}))
+
+
+def _caption(page: Manuscript, output: Mapping[str, Any]) -> Text:
+    return str(output.get("caption", "")) or prose("Values of @.", _subject(page, output))
+
+
+@dataclass(frozen=True)
+class _Plot:
+    figure: Any
+
+    @property
+    def width(self) -> float:
+        return 0.85 * 72 * float(self.figure.get_figwidth())
+
+    def image(self, extension: str) -> bytes:
+        from symrel.export.plot import render
+
+        return render(self.figure, extension)
+
+    def tikz(self, width: float) -> None:
+        return None

@@ -1,0 +1,243 @@
+"""The derivation by the supplementary variable technique."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+
+import sympy
+
+from symrel.algebra.rational import RationalFunction
+from symrel.derivation.paths import Regeneration, describe
+from symrel.derivation.supplementary import Inflow, StateEquation, supplementary_view
+from symrel.errors import UnsupportedError
+from symrel.export.document.structure import Equation, Reference
+from symrel.export.reports.manuscript import REFUSALS, Manuscript
+from symrel.export.reports.tradition import ByStateProbabilities
+from symrel.export.reports.trees import ZERO, probability, times, total
+from symrel.formula.forms.form import Balance, Flows
+from symrel.notation.atoms import Domain, Hazard, LawName, MeasureAtom
+from symrel.notation.convert import from_sympy
+from symrel.notation.names import s
+from symrel.notation.tree import Call, Name, Node
+
+
+class Supplementary(ByStateProbabilities):
+    def __init__(self, page: Manuscript) -> None:
+        super().__init__(page)
+        if self.model.varies_with_time:
+            raise UnsupportedError(
+                "A supplementary variable needs rates that are constant in time."
+            )
+        self._view = supplementary_view(self.model)
+        self._equations = self._view.equations
+        self._aged = [x for x in self._equations.values() if x.clocks]
+        self._x = page.maths(self._view.age).latex
+        self._letter = page.symbols.kernel_letter("P")
+
+    def groundwork(self, wanted: Sequence[sympy.Expr]) -> None:
+        self._differential_equations()
+        self._transformed_equations()
+        self.page.heading("Solution")
+        try:
+            self._integrated()
+        except REFUSALS as refusal:
+            self.page.excuse("The solution in the age", refusal)
+        else:
+            self.solve_for(Domain.LAPLACE, wanted, balance=self._balance)
+        limit = rf"{self._letter}_{{i}} = \lim_{{s \to 0}} s {self._letter}_{{i}}^{{*}}(s)"
+        self.solve_for(
+            Domain.LONG_RUN, wanted, f"The long-run probabilities ${limit}$ are", self._balance
+        )
+
+    def _density(self, state: str, domain: Domain, at_zero: bool = False) -> Name:
+        """P_i(x, t), P_i(0, t) or a transform of one."""
+        symbols, age = self.page.symbols, "0" if at_zero else self._x
+        star = "^{*}" * (domain is Domain.LAPLACE)
+        latex = f"{symbols.on_path(self._letter, [state])}{star}({age}, {domain})"
+        return symbols.name(f"{'boundary' if at_zero else 'density'} {state} {domain}", latex)
+
+    def _hazard(self, clock: str) -> Node:
+        return from_sympy(Hazard(LawName(clock), self._view.age))
+
+    def _inflow(self, inflow: Inflow, domain: Domain) -> Node:
+        page, source = self.page, inflow.source
+        if inflow.keeps_age:
+            hazard = [self._hazard(inflow.clock)] if inflow.clock else []
+            return page.term(inflow.weight, *hazard, self._density(source, domain))
+        if inflow.clock is None:
+            return page.term(inflow.weight, probability(source, domain))
+        ending = times(self._hazard(inflow.clock), self._density(source, domain))
+        bounds = (from_sympy(self._view.age), ZERO, Call("oo"))
+        return page.term(inflow.weight, Call("integrate", (ending, *bounds)))
+
+    def _inflows(self, equation: StateEquation, domain: Domain, keeps_age: bool) -> Node:
+        flows = [self._inflow(x, domain) for x in equation.inflows if x.keeps_age == keeps_age]
+        is_start = domain is Domain.LAPLACE and not keeps_age
+        return total([self.page.tree(equation.initial) if is_start else ZERO, *flows])
+
+    def _motion(self, equation: StateEquation, domain: Domain) -> Equation:
+        """The equation of a state: in the age too, where clocks run."""
+        symbols, aged = self.page.symbols, bool(equation.clocks)
+        d = r"\partial " if aged else "d"
+        in_time = symbols.name("d/dt" if not aged else "partial t", rf"\frac{{{d}}}{{{d}t}}")
+        in_age = symbols.name("partial age", rf"\frac{{\partial}}{{\partial {self._x}}}")
+        operator = total(
+            [
+                in_time if domain is Domain.TIME else Name("s"),
+                in_age if aged else ZERO,
+                self.page.tree(equation.exit_rate),
+                *map(self._hazard, equation.clocks),
+            ]
+        )
+        unknown = (self._density if aged else probability)(equation.state, domain)
+        return Equation(times(operator, unknown), self._inflows(equation, domain, keeps_age=aged))
+
+    def _boundaries(self, domain: Domain) -> Iterator[Equation]:
+        for equation in self._aged:
+            entering = self._inflows(equation, domain, keeps_age=False)
+            yield Equation(self._density(equation.state, domain, at_zero=True), entering)
+
+    def _differential_equations(self) -> None:
+        page, x, p = self.page, self._x, self._letter
+        page.heading("The governing equations")
+        hazard = page.symbols.letter("hazard", "h", "eta")
+        page.say(
+            f"Let ${p}_{{i}}(t)$ be the probability that the system is in state $i$ at time $t$."
+            + (
+                f" Where an activity is under way, let ${x}$ be the time for which it has run, and"
+                f" ${p}_{{i}}({x}, t)$ the density in ${x}$, whose integral is ${p}_{{i}}(t)$. An activity"
+                rf" with density $g$ ends at the hazard rate ${hazard}_{{g}}({x}) = g({x})/\bar{{G}}({x})$."
+            )
+            * bool(self._aged)
+            + " What can happen in a short interval gives"
+        )
+        page.show((self._motion(e, Domain.TIME) for e in self._equations.values()), label="motion")
+        if self._aged:
+            page.say("A state that is entered afresh is entered at age zero, so that for $t > 0$")
+            page.show(self._boundaries(Domain.TIME), label="boundary")
+        page.say(
+            "The initial conditions are @.@",
+            self.initial_conditions(),
+            " At the start every activity has age zero." * any(e.initial != 0 for e in self._aged),
+        )
+
+    def _transformed_equations(self) -> None:
+        page = self.page
+        page.heading("Laplace transforms")
+        page.say(
+            "A star marks the transform with respect to $t$. Equations @ become",
+            Reference("motion"),
+        )
+        page.show(
+            (self._motion(e, Domain.LAPLACE) for e in self._equations.values()), label="transformed"
+        )
+        if self._aged:
+            page.say("The boundary conditions @ become", Reference("boundary"))
+            page.show(self._boundaries(Domain.LAPLACE), label="transformed-boundary")
+
+    def _integrated(self) -> None:
+        """Each density, and its integral over the age, in terms of the boundary values."""
+        page, solutions = self.page, self._view.solutions
+        if not self._aged:
+            return
+        profiles, totals = [], []
+        for state in (equation.state for equation in self._aged):
+            entered = {
+                j: self._density(j, Domain.LAPLACE, at_zero=True) for j in solutions[state].total
+            }
+            profile = solutions[state].profile.items()
+            weights = solutions[state].total.items()
+            at_age = total(page.term(_collected(x), entered[j]) for j, x in profile)
+            overall = total(times(page.written(x), entered[j]) for j, x in weights)
+            profiles.append(Equation(self._density(state, Domain.LAPLACE), at_age))
+            totals.append(Equation(probability(state, Domain.LAPLACE), overall))
+        page.say(
+            f"Equations @ are ordinary and linear in ${self._x}$, with the solution",
+            Reference("transformed"),
+        )
+        page.show(profiles)
+        page.say(f"Integration over ${self._x}$ gives")
+        page.show(totals, packed=True)
+        self._boundary_system()
+
+    def _boundary_system(self) -> None:
+        """The conditions of fresh entry, with the integrals over the age carried out."""
+        page, rows = self.page, self._kernel
+
+        def unknown(state: str) -> Node:
+            if self._equations[state].clocks:
+                return self._density(state, Domain.LAPLACE, at_zero=True)
+            return probability(state, Domain.LAPLACE)
+
+        def stay(state: str) -> sympy.Expr:
+            """The rate of fresh entries into a state, over its unknown."""
+            equation = self._equations[state]
+            return sympy.S.One if equation.clocks else s + equation.exit_rate
+
+        moves = self._moves(s)
+        equations = [
+            Equation(
+                page.term(stay(j), unknown(j)),
+                total(
+                    [
+                        page.tree(self._equations[j].initial),
+                        *(
+                            times(page.written(moves[i, j] * stay(i)), unknown(i))
+                            for i in rows
+                            if (i, j) in moves
+                        ),
+                    ]
+                ),
+            )
+            for j in rows
+        ]
+        page.say("With these, the remaining equations are a linear system:")
+        page.show(equations, packed=True)
+
+    @cached_property
+    def _kernel(self) -> dict[str, Regeneration]:
+        return describe(self.model)
+
+    def _moves(self, at: sympy.Expr) -> dict[tuple[str, str], RationalFunction]:
+        """The transform of the time from each fresh entry to the next."""
+        moves: dict[tuple[str, str], RationalFunction] = {}
+        for state, row in self._kernel.items():
+            for entry in (entry for entry in row.entries if entry.regenerates):
+                moves[state, entry.target] = entry.transform(at) + moves.get(
+                    (state, entry.target), 0
+                )
+        return moves
+
+    def _balance(self, expr: sympy.Expr) -> Balance | None:
+        """A sum of states, in the rates of fresh entry relative to the start's.
+
+        Those rates obey balance equations, which are solved step by step where the closed form
+        would be long.
+        """
+        reward = self.reward(expr.content) if isinstance(expr, MeasureAtom) else None
+        rows = self._kernel
+        if reward is None or reward.arcs or len(self.model.initial) > 1:
+            return None
+        if any(row.sojourn is None for row in rows.values()):
+            return None
+        at = s if expr.content.domain is Domain.LAPLACE else sympy.S.Zero
+        moves = {ends: move.to_sympy() for ends, move in self._moves(at).items()}
+        exits = {state: 1 - moves.pop((state, state), sympy.S.Zero) for state in rows}
+
+        def earned(gains: Mapping[str, sympy.Expr]) -> dict[str, sympy.Expr]:
+            return {
+                state: sum(
+                    (x * gains.get(k, 0) for k, x in row.occupancy(at).items()), row.tree.zero
+                ).to_sympy()
+                for state, row in rows.items()
+            }
+
+        everywhere = dict.fromkeys(self.model.states, sympy.S.One)
+        flows = Flows(next(iter(self.model.initial)), moves, exits)
+        return Balance(flows, earned(reward.states), None if at == s else earned(everywhere))
+
+
+def _collected(profile: sympy.Expr) -> sympy.Expr:
+    """exp(-s x - r x) as exp(-(s + r) x)."""
+    return profile.replace(sympy.exp, lambda exponent: sympy.exp(sympy.factor_terms(exponent)))

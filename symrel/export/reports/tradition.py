@@ -1,0 +1,142 @@
+"""What the ways of writing out a derivation have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+
+import sympy
+
+from symrel import limits
+from symrel.analysis.expressions import solve_expression
+from symrel.derivation.solve import _reward as reward_of
+from symrel.derivation.solve import state_vector
+from symrel.errors import LimitError
+from symrel.export.document.structure import Equation, Maths, Text
+from symrel.export.reports.manuscript import REFUSALS, Manuscript
+from symrel.export.reports.prose import prose, series
+from symrel.export.reports.trees import probability, total
+from symrel.formula.forms.form import Balance
+from symrel.formula.solutions import Explicit
+from symrel.model.diagram import Reward, Transition
+from symrel.notation.atoms import Domain, Measure, MeasureAtom
+from symrel.notation.convert import to_sympy
+from symrel.notation.tree import Node
+
+_RATES = ("availability", "unavailability", "P", "freq", "reward", "failure_frequency")
+
+
+class Tradition:
+    """The results alone. Each tradition adds its groundwork, and its way to each measure."""
+
+    def __init__(self, page: Manuscript) -> None:
+        """Raises `UnsupportedError`, having written nothing, if the model cannot be set out so."""
+        self.page = page
+        self.model = page.model
+
+    @property
+    def regenerative(self) -> Collection[str]:
+        """The states to mark as regeneration points."""
+        return ()
+
+    def groundwork(self, wanted: Sequence[sympy.Expr]) -> None:
+        """The sections before the measures. `wanted` holds the primitive measures to come."""
+
+    def working(self, measure: Measure, left: Node) -> bool:
+        """Write the steps that lead to a measure, called `left`; say whether there were any."""
+        return False
+
+    def reward(self, measure: Measure) -> Reward | None:
+        """The reward whose rate a measure is, if it is one."""
+        return reward_of(self.model, measure) if measure.kind in _RATES else None
+
+    def targets(self, measure: Measure) -> frozenset[str] | None:
+        """The states whose first entry a mean time waits for, if that is finite and not 0."""
+        if measure.kind not in ("mtsf", "mean_time"):
+            return None
+        mean = solve_expression(self.model, MeasureAtom(measure))
+        is_extreme = isinstance(mean, Explicit) or not mean
+        return None if is_extreme else self.model.members(measure.states or ["down"])
+
+    def from_the_start(self, value: Callable[[str], Node], among: Collection[str]) -> Node:
+        """A quantity of the states, averaged over the initial distribution."""
+        starts = self.model.initial.items()
+        return total(self.page.term(p, value(state)) for state, p in starts if state in among)
+
+
+class ByStateProbabilities(Tradition):
+    """A tradition that finds every state's probability, and then adds them up."""
+
+    def working(self, measure: Measure, left: Node) -> bool:
+        reward = self.reward(measure)
+        if reward is None or measure.domain is Domain.CUMULATIVE:
+            return False
+        if (weights := self.weights(reward)) is None:
+            return False
+        page = self.page
+        terms = (
+            page.term(weights[x], probability(x, measure.domain)) for x in page.in_order(weights)
+        )
+        if (right := total(terms)) == left:
+            return False
+        page.say("In terms of the state probabilities,")
+        page.show([Equation(left, right)])
+        return True
+
+    def weights(self, reward: Reward) -> dict[str, sympy.Expr] | None:
+        """What is earned per unit time in each state; None if that depends on a clock's age."""
+        weights = dict(reward.states)
+        for arrow in self.model.transitions:
+            if gain := reward.arcs.get((arrow.source, arrow.target)):
+                if (rate := self.rate_of(arrow)) is None:
+                    return None
+                weights[arrow.source] = weights.get(arrow.source, 0) + gain * rate
+        return weights
+
+    def rate_of(self, arrow: Transition) -> sympy.Expr | None:
+        """The rate of an arrow, if it is the same at every age."""
+        if arrow.law is None:
+            return arrow.weight
+        law = self.model.laws[arrow.law]
+        return arrow.weight / law.moment(1) if law.phases == 1 else None
+
+    def initial_conditions(self) -> Text:
+        page, letter = self.page, self.page.symbols.kernel_letter("P")
+        given = [
+            Maths(f"{page.symbols.on_path(letter, [state])}(0) = {page.maths(page.tree(p)).latex}")
+            for state, p in self.model.initial.items()
+        ]
+        others = prose(f"${letter}_{{i}}(0) = 0$ for every other state")
+        return series([*given, others] if len(given) < len(self.model.states) else given)
+
+    def solve_for(
+        self,
+        domain: Domain,
+        wanted: Sequence[sympy.Expr],
+        lead: str = "The solution is",
+        balance: Callable[[sympy.Expr], Balance | None] | None = None,
+    ) -> None:
+        """Show every state's solution, in parts that the `wanted` sums of states will share."""
+        page = self.page
+        words = [probability(state, domain) for state in self.model.states]
+        sums = [x for x in wanted if x.content.domain is domain and x.content.kind in _RATES]
+        try:
+            with optional_work():
+                vector = state_vector(self.model, domain).values()
+                solutions = dict(zip(map(to_sympy, words), vector, strict=True))
+                solutions |= {x: solve_expression(self.model, x) for x in sums}
+                page.write_together(solutions, balance)
+        except REFUSALS as refusal:
+            if isinstance(refusal, LimitError):
+                page.say("The solution for the single states is too long to print.")
+            else:
+                page.excuse("The solution for the single states", refusal)
+            return
+        page.say(lead)
+        page.show((Equation(x, page.result(to_sympy(x))) for x in words), packed=True)
+
+
+def optional_work() -> limits.Limits:
+    """The limits for a step that a report can do without, and that is of no use if it is long."""
+    bounds = limits.current()
+    return replace(bounds, terms=bounds.terms // 20, seconds=bounds.seconds / 8)

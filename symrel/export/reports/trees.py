@@ -1,0 +1,61 @@
+"""Trees in the order in which a derivation writes them, which SymPy would not keep."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from fractions import Fraction
+
+import sympy
+
+from symrel.estimate import significant
+from symrel.notation.atoms import Domain, Measure
+from symrel.notation.convert import from_sympy
+from symrel.notation.tree import (
+    MeasureWord,
+    Negative,
+    Node,
+    Number,
+    Product,
+    Quotient,
+    Sum,
+    children,
+    with_children,
+)
+
+ZERO, ONE = Number(Fraction(0)), Number(Fraction(1))
+
+
+def total(terms: Iterable[Node]) -> Node:
+    """The sum, with inner sums spread out and zeros left out."""
+    flat = [x for term in terms for x in (term.terms if isinstance(term, Sum) else [term])]
+    flat = [term for term in flat if term != ZERO]
+    return Sum(tuple(flat)) if len(flat) > 1 else flat[0] if flat else ZERO
+
+
+def times(*factors: Node) -> Node:
+    """The product, with inner products spread out and ones left out."""
+    if ZERO in factors:
+        return ZERO
+    flat = [x for f in factors for x in (f.factors if isinstance(f, Product) else [f]) if x != ONE]
+    return Product(tuple(flat)) if len(flat) > 1 else flat[0] if flat else ONE
+
+
+def minus(node: Node) -> Node:
+    return node if node == ZERO else Negative(node)
+
+
+def probability(state: str, domain: Domain = Domain.LONG_RUN) -> MeasureWord:
+    return MeasureWord(Measure("P", (state,), domain=domain))
+
+
+def as_given(value: sympy.Expr) -> Node:
+    """A parameter's value or a law, with decimals wherever short ones are exact."""
+
+    def in_decimals(node: Node) -> Node:
+        match node:
+            case Quotient(Number(above), Number(below)):
+                digits = significant(sympy.Rational(above / below), 12)
+                return Number(above / below, digits) if Fraction(digits) == above / below else node
+        return with_children(node, tuple(map(in_decimals, children(node))))
+
+    return in_decimals(from_sympy(value))

@@ -1,4 +1,4 @@
-"""Checks that each clock, when it fires, has exactly one place to go."""
+"""Checks of a model's clocks."""
 
 from __future__ import annotations
 
@@ -11,16 +11,37 @@ from symrel.algebra.rational import RationalFunction
 from symrel.errors import Fault
 from symrel.model.diagram import Transition
 from symrel.model.integrals import sign
+from symrel.notation.atoms import Keyword
 from symrel.notation.names import natural_order, t
+from symrel.notation.writer import plain
 
 if TYPE_CHECKING:
     from symrel.model.model import Model
 
 
 def clock_faults(model: Model) -> list[Fault]:
-    """What is wrong with the branch probabilities of each law in each state."""
-    if not model.law_terms:
-        return []
+    """What is wrong with the model's clocks: an ambiguous age, or branch probabilities."""
+    return [*_age_faults(model), *_branch_faults(model)]
+
+
+def _age_faults(model: Model) -> list[Fault]:
+    """A hazard rate in x, where x is also a parameter whose value would replace the age."""
+    faults = []
+    for law, declared in model.law_terms.items():
+        term = model.fixed.get(law, declared)
+        if term.args[:1] != (Keyword("hazard"),):
+            continue
+        names = [x.name for x in term.atoms(sympy.Symbol)]
+        for name in names:
+            used = model.definitions.get(name, sympy.S.Zero).free_symbols
+            names += {x.name for x in used}.difference(names)
+        if "x" in names and "x" in {*model.parameters, *model.definitions, *model.fixed}:
+            cause = "x is the age in its hazard rate, and also a name in the model"
+            faults.append(Fault(f"Law {law}: {cause}. Rename the other x."))
+    return faults
+
+
+def _branch_faults(model: Model) -> list[Fault]:
     branches: dict[tuple[str, str], list[Transition]] = defaultdict(list)
     for arrow in model.diagram.transitions:
         if arrow.law:
@@ -44,12 +65,13 @@ def _cause(weights: list[sympy.Expr]) -> str | None:
     total = sympy.Add(*weights)
     if RationalFunction.of(total) == 1:
         negative = [weight for weight in weights if sign(weight) == -1]
-        return f"must lie between 0 and 1, but one is {negative[0]}." if negative else None
-    cause = f"sum to {total}, not 1."
+        return f"must lie between 0 and 1, but one is {plain(negative[0])}." if negative else None
+    cause = f"sum to {plain(total)}, not 1."
     for name in sorted(total.free_symbols, key=lambda x: natural_order(x.name), reverse=True):
         slope = RationalFunction.of(total).diff(name)
         if slope and name not in slope.free_symbols:
             value = (name + RationalFunction.of(1 - total) / slope).to_sympy().expand()
             if value.free_symbols:
-                return f'{cause} If {total} = 1 is meant, add {name} = "{value}" under [define].'
+                line = f'{name} = "{plain(value)}"'
+                return f"{cause} If {plain(total)} = 1 is meant, add {line} under [define]."
     return f"{cause} Add the missing branch; it may lead back to the same state."

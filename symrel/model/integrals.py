@@ -82,7 +82,7 @@ def linear_rate(term: Monomial) -> sympy.Expr | None:
 @lru_cache(maxsize=4096)
 def standard(rate: sympy.Expr) -> sympy.Expr:
     """One spelling for equal rates, so that g*(p a + (1 - p) a) and g*(a) are one generator."""
-    reduced = RationalFunction.of(rate)
+    reduced = RationalFunction.of(sympy.expand_power_exp(rate) if rate.has(sympy.exp) else rate)
     top, bottom = map(reduced.field.to_sympy, (reduced.numerator, reduced.denominator))
     return sympy.Add(*(term / bottom for term in sympy.Add.make_args(top)))
 
@@ -129,9 +129,27 @@ def integral(integrand: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> sympy.
     if None not in parts:
         return sympy.Add(*parts)
     constant, varying = integrand.as_independent(AGE, as_Add=False)
+    if (unnested := _by_parts(varying, low, high)) is not None:
+        return constant * unnested
     taken = {x.name for expr in (varying, low, high) for x in expr.atoms(sympy.Symbol)}
     variable = _bound_variable(named_age(taken))
     return constant * sympy.Integral(varying.xreplace({AGE: variable}), (variable, low, high))
+
+
+def _by_parts(integrand: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> sympy.Expr | None:
+    """The integral of F(x) k(x), with F an integral up to x, as single integrals if k allows."""
+    inner = next((f for f in sympy.Mul.make_args(integrand) if isinstance(f, sympy.Integral)), None)
+    if inner is None or len(inner.limits) > 1 or high.has(AGE):
+        return None
+    variable, start, end = inner.limits[0]
+    if end != AGE or start.has(AGE) or inner.function.has(AGE):
+        return None
+    tails = [_closed_form(term, AGE, high) for term in monomials(integrand / inner)]
+    if None in tails:
+        return None
+    tail, slope = sympy.Add(*tails), inner.function.xreplace({variable: AGE})
+    before = ZERO if start == low else integral(slope, start, low) * at_age(tail, low)
+    return before + integral(slope * tail, low, high)
 
 
 def _closed_form(term: Monomial, low: sympy.Expr, high: sympy.Expr) -> sympy.Expr | None:

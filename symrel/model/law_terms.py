@@ -16,6 +16,7 @@ from symrel.model.families import Law
 from symrel.model.integrals import AGE, sign
 from symrel.notation.atoms import Items, Keyword, LawName, LawTerm, Named
 from symrel.notation.names import s, t
+from symrel.notation.writer import plain
 
 Arguments: TypeAlias = dict[str, sympy.Expr]
 
@@ -81,7 +82,7 @@ def _bind(given: Sequence[sympy.Expr], signature: _Signature, *, ages: bool) -> 
 def _require_positive(arguments: Arguments, *names: str) -> None:
     for name in names:
         if sign(arguments[name]) in (-1, 0):
-            raise InputError(f"{name} must be positive, not {arguments[name]}.")
+            raise InputError(f"{name} must be positive, not {plain(arguments[name])}.")
 
 
 def _exponential(arguments: Arguments) -> Law:
@@ -94,7 +95,9 @@ def _erlang(arguments: Arguments) -> Law:
     k = arguments["k"]
     if k.is_number:
         if not k.is_Integer:
-            raise InputError(f"k must be a whole number, not {k}. The gamma law takes any shape.")
+            raise InputError(
+                f"k must be a whole number, not {plain(k)}. The gamma law takes any shape."
+            )
         limits.require("exponent", int(k), "The number of an Erlang law's phases")
     return families.Erlang(arguments)
 
@@ -118,7 +121,7 @@ def _deterministic(arguments: Arguments) -> Law:
 def _uniform(arguments: Arguments) -> Law:
     a, b = arguments["a"], arguments["b"]
     if sign(a) == -1 or sign(b - a) == -1:
-        raise InputError(f"0 <= a <= b is needed, but a is {a} and b is {b}.")
+        raise InputError(f"0 <= a <= b is needed, but a is {plain(a)} and b is {plain(b)}.")
     _require_positive(arguments, "b")
     return families.Deterministic({"time": a}) if sign(b - a) == 0 else families.Uniform(arguments)
 
@@ -151,7 +154,7 @@ def _probabilities(arguments: Arguments, name: str) -> tuple[sympy.Expr, ...]:
         raise InputError(f"{name} holds a negative probability.")
     if RationalFunction.of(total := sympy.Add(*entries)) != 1:
         advice = "" if total.is_number else " Write the last as 1 minus the others."
-        raise InputError(f"{name} must sum to 1, not {total}.{advice}")
+        raise InputError(f"{name} must sum to 1, not {plain(total)}.{advice}")
     return entries
 
 
@@ -195,25 +198,24 @@ def _require_proper(rate: sympy.Expr) -> None:
     """Refuse a hazard rate that is seen to be negative, or to give no finite mean."""
     if sign(rate) in (-1, 0):
         raise InputError("the rate must be positive.")
-    age = sympy.Dummy(positive=True)
-    positive = {x: sympy.Dummy(positive=True) for x in rate.free_symbols} | {AGE: age}
-    if rate.is_rational_function(AGE) or rate.free_symbols == {AGE}:
-        # With a rate like c / x, the survival function falls as x**-c: the mean needs c > 1.
-        near, far = (_limit(age * rate.xreplace(positive), age, end) for end in (0, sympy.oo))
-        if near.is_extended_nonzero:
-            raise InputError("the rate must be integrable from age 0.")
-        if (far - 1).is_extended_nonpositive:
-            raise InputError("the rate falls so fast with age that the mean time is not finite.")
-    if rate.free_symbols == {AGE}:
+    if sign(rate) is None and rate.free_symbols == {AGE}:
         for x in (sympy.Integer(2) ** k for k in range(-10, 11)):
             if rate.evalf(subs={AGE: x}).is_extended_nonnegative is False:
-                raise InputError(f"the rate is negative or not real at age {x}.")
+                raise InputError(f"the rate is negative or not real at age {plain(x)}.")
+    age = sympy.Dummy(positive=True)
+    positive = {x: sympy.Dummy(positive=True) for x in rate.free_symbols} | {AGE: age}
+    # With a rate like c / x, the survival function falls as x**-c: the mean needs c > 1.
+    near, far = (_limit(age * rate.xreplace(positive), age, end) for end in (0, sympy.oo))
+    if near.is_extended_nonzero:
+        raise InputError("the rate must be integrable from age 0.")
+    if (far - 1).is_extended_nonpositive:
+        raise InputError("the rate falls so fast with age that the mean time is not finite.")
 
 
 def _limit(expr: sympy.Expr, x: sympy.Symbol, end: sympy.Expr) -> sympy.Expr:
     try:
         return sympy.limit(expr, x, end)
-    except (NotImplementedError, sympy.PoleError):
+    except (NotImplementedError, TypeError, ValueError, sympy.PoleError):
         return sympy.nan
 
 
@@ -222,9 +224,9 @@ def _gumbel_hougaard(arguments: Arguments) -> Law:
     phi, theta, x = arguments["phi"], arguments["theta"], arguments.get("x", AGE)
     _require_positive(arguments, "phi")
     if sign(theta - 1) == -1:
-        raise InputError(f"theta must be at least 1, not {theta}.")
+        raise InputError(f"theta must be at least 1, not {plain(theta)}.")
     if sign(x) == -1:
-        raise InputError(f"x must not be negative, but is {x}.")
+        raise InputError(f"x must not be negative, but is {plain(x)}.")
     if theta == 1:
         rate = phi * sympy.exp(x)
     elif sign(phi - 1) == -1 and not theta.is_even:

@@ -10,7 +10,7 @@ import sympy
 from symrel.errors import InputError, suggestion
 from symrel.model import ages
 from symrel.model.families import General, Law
-from symrel.model.integrals import AGE, ZERO
+from symrel.model.integrals import AGE, ZERO, sign
 from symrel.model.law_terms import concrete_law
 from symrel.notation.atoms import Density, Hazard, LawName, LawTerm, Moment, Survival, Transform
 
@@ -90,7 +90,7 @@ def _integral_under(expr: sympy.Integral, laws: Mapping[str, Law]) -> sympy.Expr
         return ages.integrate_up_to(term, ZERO, sympy.oo, end, laws) if end != 0 else ZERO
 
     terms = _products(integrand.xreplace({variable: AGE}))
-    if not clocks or not all(term.has(Density, Survival) for term in terms):
+    if not clocks or sign(low) == -1 or not all(term.has(Density, Survival) for term in terms):
         return sympy.Integral(substitute_laws(integrand, laws), (variable, low, high))
     if low != 0 and high == sympy.oo:
         return sympy.Add(*(ages.integrate(term, low, high, laws) for term in terms))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
@@ -23,6 +23,7 @@ method's own error estimate. `sampled` is agreement at many points, which is no 
 """
 
 OUTCOMES: tuple[Outcome, ...] = ("holds", "wrong", "undecided")
+TRUTH: Mapping[Outcome, bool | None] = {"holds": True, "wrong": False, "undecided": None}
 
 
 def together(outcomes: Iterable[Outcome]) -> Outcome:
@@ -37,6 +38,14 @@ def weakest(methods: Iterable[Method]) -> Method:
     return max(methods, key=order.index, default="")
 
 
+def assignments(at: Mapping[str, str]) -> str:
+    """`a = b = 1, c = 2`."""
+    names = defaultdict(list)
+    for name, value in at.items():
+        names[value].append(name)
+    return ", ".join(" = ".join([*equal, value]) for value, equal in names.items())
+
+
 @dataclass(frozen=True)
 class Witness:
     """Values at which the printed result and the correct one differ."""
@@ -46,7 +55,7 @@ class Witness:
     correct: str
 
     def __str__(self) -> str:
-        place = ", ".join(f"{name} = {value}" for name, value in self.at.items())
+        place = assignments(self.at)
         values = f"printed {self.printed}, correct {self.correct}"
         return f"at {place}: {values}" if place else values
 
@@ -55,6 +64,9 @@ class Witness:
 class Cell:
     """One printed number of a table or a list."""
 
+    row: str
+    column: str
+    """The labels of its row and its column, as printed."""
     at: Mapping[str, str]
     printed: str
     correct: str
@@ -67,6 +79,8 @@ class Cells:
     """The printed numbers of one claim, row by row."""
 
     entries: tuple[Cell, ...]
+    corner: str = ""
+    """The heading of the rows' labels."""
 
     @property
     def total(self) -> int:
@@ -105,6 +119,8 @@ class Verdict:
     method: Method = ""
     reason: str = ""
     """One sentence on what the verdict rests on, or on why there is none."""
+    rounding: str = ""
+    """How printed numbers that hold come from the true ones, such as `rounded` or `truncated`."""
     follows: bool | None = None
     """Whether the claim follows from the printed claims in `premises`; None if not known."""
     premises: tuple[str, ...] = ()
@@ -121,6 +137,11 @@ class Verdict:
     """The values and laws that the claim fixes."""
     note: str = ""
     """The audit file's own remark on the claim."""
+
+    @property
+    def is_inherited(self) -> bool:
+        """Whether it is wrong only because what it follows from is."""
+        return self.verdict == "wrong" and bool(self.follows)
 
     def __bool__(self) -> bool:
         """Whether the claim holds, so that `assert verify(...)` means what it says."""
@@ -149,6 +170,7 @@ class Verdict:
             "verdict": self.verdict,
             "method": self.method or None,
             "reason": self.reason,
+            "rounding": self.rounding or None,
             "follows": self.follows,
             "printed": None if self.printed is None else plain(self.printed),
             "mended": None if self.mended is None else plain(self.mended),

@@ -1,0 +1,165 @@
+"""One thing that a paper prints, and what it is said to be."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import sympy
+
+from symrel.analysis.derive import derive
+from symrel.errors import InputError, SymrelError, suggestion
+from symrel.formula.formula import Formula
+from symrel.model import settings
+from symrel.model.model import Model
+from symrel.notation.atoms import MeasureAtom
+from symrel.notation.names import s, t
+from symrel.notation.tree import Node
+from symrel.verification.decision.comparison import Decision
+from symrel.verification.decision.digits import PERCENT
+from symrel.verification.decision.points import written
+from symrel.verification.decision.sides import fixed
+from symrel.verification.verdict import Verdict, Witness
+from symrel.verification.vocabulary import Vocabulary
+
+
+class UnknownNameError(InputError):
+    """A formula has a name that may be a misprint or a misreading, so it gets no verdict."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Claim:
+    """The keys of one `[[claim]]`. `kind` is the key under which `content` was written."""
+
+    kind: str
+    content: Any
+    declared: Model
+    label: str = ""
+    measure: str = ""
+    at: Mapping[str, Any] = field(default_factory=dict)
+    """By canonical name."""
+    definitions: Mapping[str, str] = field(default_factory=dict)
+    parameters: Collection[str] = ()
+    """Free names of the paper's that the model lacks."""
+    cases: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    premises: tuple[Claim, ...] = ()
+    lost_premises: tuple[str, ...] = ()
+    """The labels of premises that could not be read."""
+    part: str = ""
+    scale: Claim | None = None
+    small: tuple[str, ...] = ()
+    tolerance: sympy.Expr | None = None
+    range: Mapping[str, tuple[sympy.Expr, sympy.Expr]] = field(default_factory=dict)
+    states: tuple[str, ...] = ()
+    convention: str = ""
+    note: str = ""
+
+    @cached_property
+    def settings(self) -> dict[str, sympy.Expr]:
+        """`at`, in the model's own spellings and with exact values."""
+        scope = replace(self.declared.scope, with_measures=False)
+        known = [*scope.parameters, *scope.laws]
+        found = {}
+        for name, value in self.at.items():
+            try:
+                exact = settings.expression(value, scope)
+            except InputError as error:
+                raise InputError(f"Cannot set {name}: {error}") from None
+            found[settings.known_name(name, known) or name] = exact
+        return found
+
+    @cached_property
+    def model(self) -> Model:
+        """The model with `at` fixed."""
+        return fixed(self.declared, self.settings)
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        if shadowed := sorted(self.settings.keys() & self.definitions.keys()):
+            raise InputError(f"{shadowed[0]} is an abbreviation, so it cannot be set as well.")
+        return Vocabulary(self.model, self.definitions, self.parameters)
+
+    @cached_property
+    def quantity(self) -> sympy.Expr:
+        """The measure that the claim is about."""
+        if not self.measure:
+            raise InputError('The claim needs a measure, as in measure = "availability".')
+        return self.vocabulary.expr(self.vocabulary.parse(self.measure))
+
+    @cached_property
+    def printed(self) -> Node:
+        """The printed formula."""
+        if percent := PERCENT.fullmatch(self.content):
+            return self.vocabulary.parse(f"{percent[1]}e-2")
+        return self.vocabulary.parse(self.content)
+
+    @cached_property
+    def formula(self) -> sympy.Expr:
+        """The printed formula, its abbreviations written out."""
+        return self.vocabulary.expr(self.printed)
+
+    @cached_property
+    def known_names(self) -> set[str]:
+        return {*self.model.scope.parameters, *self.parameters, s.name, t.name}
+
+    def check_names(self, exprs: Iterable[sympy.Expr], also: Collection[str] = ()) -> None:
+        """Refuse a name that nothing declares, and a setting that nothing uses.
+
+        `exprs` is all that the claim prints. A name in both that and the measure is a cost.
+        """
+        printed = {x.name for expr in exprs for x in expr.free_symbols}
+        measured = {x.name for x in self.quantity.free_symbols} if self.measure else set()
+        costs = printed & measured if self.measure and self.quantity.has(MeasureAtom) else set()
+        declared = {*self.declared.scope.parameters, *self.declared.scope.laws, *self.parameters}
+        brought = {x.name for value in self.settings.values() for x in value.free_symbols}
+        used = {*declared, *printed, *measured, *brought, *self._names_in_premises(), "s", "t"}
+        for name in sorted({*self.settings, *also} - used):
+            hint = suggestion(name, used)
+            raise InputError(f"Cannot set {name}: the model has no such name.{hint}")
+        words = [*self.model.measures, "availability", "reliability", "mtsf", *self.known_names]
+        for name in sorted(measured - self.known_names - costs - {*also}):
+            raise InputError(f"'{name}' is not a measure or a parameter.{suggestion(name, words)}")
+        if unknown := sorted(printed - self.known_names - costs - {*also}):
+            known = [*self.known_names, *self.definitions]
+            hint = suggestion(unknown[0], known)
+            raise UnknownNameError(
+                f"The model has no name {', '.join(map(repr, unknown))}.{hint} If the paper "
+                "defines it, add it to the audit's [define] or parameters."
+            )
+
+    def _names_in_premises(self) -> set[str]:
+        names: set[str] = set()
+        for premise in self.premises:
+            if premise.kind == "printed":
+                with suppress(SymrelError):  # the premise's own verdict says why
+                    names |= {x.name for x in premise.formula.free_symbols}
+            names |= premise._names_in_premises()
+        return names
+
+    def correct(self, model: Model, expr: sympy.Expr) -> Formula | None:
+        """The right result, for display; None where it cannot be derived."""
+        try:
+            return derive(model, expr)
+        except SymrelError:
+            return None
+
+    def verdict(self, decision: Decision, **findings: Any) -> Verdict:
+        """The verdict on this claim. Its witness includes what the claim fixes."""
+        at = written(self.settings)
+        witness = decision.witness
+        return Verdict(
+            verdict=decision.outcome,
+            method=decision.method,
+            reason=decision.reason,
+            witness=witness and Witness({**at, **witness.at}, witness.printed, witness.correct),
+            diagnosis=(*decision.remarks, *findings.pop("diagnosis", ())),
+            label=self.label,
+            subject=findings.pop("subject", self.measure or self.kind),
+            premises=tuple(premise.label for premise in self.premises),
+            at=at,
+            note=self.note,
+            **findings,
+        )

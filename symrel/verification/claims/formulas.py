@@ -1,0 +1,114 @@
+"""A closed form, a transform, a time function, or a recursion that defines one."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import sympy
+
+from symrel.notation.atoms import MeasureAtom
+from symrel.notation.tree import MeasureWord, Node, walk
+from symrel.notation.writer import plain
+from symrel.verification import premises, printed_systems
+from symrel.verification.claim import Claim, UnknownNameError
+from symrel.verification.claims.approximations import check_approximation
+from symrel.verification.claims.numbers import check_number
+from symrel.verification.claims.parts import check_part
+from symrel.verification.decision.comparison import Decision, compare, seen_to_differ, undecided
+from symrel.verification.decision.digits import PrintedNumber
+from symrel.verification.decision.rounded import Loose, compare_rounded
+from symrel.verification.decision.sides import Side, side
+from symrel.verification.diagnosis.formula import diagnose
+from symrel.verification.diagnosis.mending import mend
+from symrel.verification.verdict import TRUTH, Verdict
+
+
+def check_printed(claim: Claim) -> Verdict:
+    """A `printed` claim of any sort."""
+    node = claim.printed
+    printed = claim.vocabulary.expr(node)
+    try:
+        claim.check_names([printed])
+    except UnknownNameError as error:
+        return _not_understood(claim, str(error))
+    verdict = _by_sort(claim, node, printed)
+    words = [part.measure for part in walk(node) if isinstance(part, MeasureWord)]
+    if "sojourn" in claim.content or not (times := [x for x in words if x.kind == "sojourn"]):
+        return verdict
+    # The spelling mu_1 is a mean sojourn time, but may also be a misprinted rate.
+    reading = (
+        f"mu with a subscript is read as a mean sojourn time, as in {plain(MeasureWord(times[0]))}."
+    )
+    has_rate = any(name.startswith("mu") for name in claim.declared.parameters)
+    if verdict.verdict == "wrong" and has_rate and not {x.kind for x in words} & {"p", "m", "Q"}:
+        return _not_understood(claim, f"{reading} It is wrong if so, but a rate may be meant.")
+    return replace(verdict, reason=f"{verdict.reason} Here {reading}") if has_rate else verdict
+
+
+def _not_understood(claim: Claim, reason: str) -> Verdict:
+    mending = None if claim.part else mend(claim, claim.printed, claim.quantity)
+    remarks = mending.lines if mending else []
+    return claim.verdict(undecided(reason), printed=claim.printed, diagnosis=remarks)
+
+
+def _by_sort(claim: Claim, node: Node, printed: sympy.Expr) -> Verdict:
+    if claim.part:
+        return check_part(claim, check_formula)
+    if claim.small or claim.tolerance is not None:
+        return check_approximation(claim)
+    number = _number(node, printed)
+    verdict = check_number(claim, number, node) if number else None
+    return check_formula(claim, node, claim.quantity) if verdict is None else verdict
+
+
+def _number(node: Node, value: sympy.Expr) -> PrintedNumber | None:
+    """The printed number. A bare 0 or 1 is no rounded value: it says `never` or `always`."""
+    number = PrintedNumber.of(node)
+    if number is None and value.is_Rational:
+        number = PrintedNumber.exactly(value)
+    return None if number is None or (value in (0, 1) and number.unit in (0, 1)) else number
+
+
+def check_formula(claim: Claim, node: Node, quantity: sympy.Expr) -> Verdict:
+    """Whether a formula is identically a quantity."""
+    model, vocabulary = claim.model, claim.vocabulary
+    printed = vocabulary.expr(node)
+    loose = Loose.of(vocabulary.written_out(node), vocabulary.expr)
+
+    def judge(correct: Side) -> Decision:
+        decision = compare(side(printed), correct, model)
+        if decision.outcome == "holds" or not loose.decimals:
+            return decision
+        return compare_rounded(loose, correct(model), model, decision.witness)
+
+    def test(reading: premises.Premises) -> bool | None:
+        given = reading.side(quantity)
+        if printed.has(MeasureAtom):
+            return TRUTH[compare(reading.side(printed, required=False), given, model).outcome]
+        names = printed.free_symbols | quantity.free_symbols
+        if not loose.decimals and seen_to_differ(side(printed), given, model, names):
+            return False
+        return TRUTH[judge(given).outcome]
+
+    decision = judge(side(quantity))
+    follows, remarks = premises.follows(claim, test)
+    verdict = claim.verdict(
+        decision, printed=node, follows=follows, correct=claim.correct(model, quantity)
+    )
+    if decision.outcome == "wrong":
+        mending, findings = diagnose(claim, node, quantity, loose, inherited=bool(follows))
+        remarks += findings
+        if mending:
+            verdict = replace(verdict, printed=mending.printed, mended=mending.mended)
+    return replace(verdict, diagnosis=(*remarks, *verdict.diagnosis))
+
+
+def check_recursion(claim: Claim) -> Verdict:
+    """Whether the first unknown of a printed recursion, solved as printed, is the measure."""
+    solution, coefficients = printed_systems.recursion(claim)
+    claim.check_names(coefficients)
+    decision = compare(solution, side(claim.quantity), claim.model)
+    if decision.outcome != "undecided":
+        verb = "gives" if decision.outcome == "holds" else "does not give"
+        decision = replace(decision, reason=f"Solved as printed, the recursion {verb} the measure.")
+    return claim.verdict(decision, correct=claim.correct(claim.model, claim.quantity))

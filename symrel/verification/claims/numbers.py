@@ -1,0 +1,282 @@
+"""Printed numbers, alone or in a table, against the true values."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from itertools import product
+from typing import NamedTuple
+
+import sympy
+
+from symrel.analysis.expressions import expand_measures
+from symrel.errors import InputError
+from symrel.estimate import Estimate
+from symrel.formula.evaluation import exact_value
+from symrel.formula.formula import Formula
+from symrel.formula.solutions import Point, free_symbols
+from symrel.model.model import Model
+from symrel.notation.names import s, t
+from symrel.notation.tree import Node
+from symrel.notation.writer import plain
+from symrel.verification import premises
+from symrel.verification.claim import Claim
+from symrel.verification.decision.comparison import Decision, method_of
+from symrel.verification.decision.digits import FITTING, Fit, PrintedNumber, rounded_grid
+from symrel.verification.decision.points import number_text, ordered, written
+from symrel.verification.decision.sides import (
+    Bounds,
+    Side,
+    at_any_time,
+    at_rates,
+    derived_values,
+    fixed,
+    open_laws,
+    side,
+)
+from symrel.verification.diagnosis import patterns
+from symrel.verification.diagnosis.other_measures import is_another
+from symrel.verification.verdict import TRUTH, Cell, Cells, Outcome, Verdict, Witness, together
+
+
+class MissingValueError(InputError):
+    """A number is printed for a measure that still depends on something."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    """A printed number and the point at which it is claimed."""
+
+    number: PrintedNumber
+    text: str
+    point: Point = field(default_factory=dict)
+    slack: Point = field(default_factory=dict)
+    """How far each coordinate that was printed rounded may lie from the true one."""
+    row: str = ""
+    column: str = ""
+    position: tuple[int, int] = (0, 0)
+
+
+class Reading(NamedTuple):
+    """How a printed number compares with a value."""
+
+    fit: Fit
+    value: Estimate | None
+    needs_slack: bool = False
+
+    @property
+    def outcome(self) -> Outcome:
+        return "holds" if self.fit in FITTING else "wrong" if self.fit == "no" else "undecided"
+
+
+class Series:
+    """The printed numbers that share a measure and a model."""
+
+    def __init__(self, claim: Claim, entries: Sequence[Entry]) -> None:
+        model = claim.model
+        times = {x: model.resolve(model.fixed[x.name]) for x in (s, t) if x.name in model.fixed}
+        self.claim = claim
+        self.entries = [replace(entry, point={**times, **entry.point}) for entry in entries]
+        self.defaults = _defaults(model, claim.quantity, self.entries[0].point)
+        self.model = fixed(at_any_time(model), self.defaults)
+        solution = side(claim.quantity)(at_rates(self.model, self.entries[0].point))
+        lacking = ordered(free_symbols(solution) - self.entries[0].point.keys())
+        if names := [*map(str, lacking), *sorted(open_laws(solution))]:
+            raise MissingValueError(
+                f"The measure depends on {', '.join(names)}, so a number needs "
+                f"{'their values' if names[1:] else 'its value'} under `at`."
+            )
+
+    def against(self, source: Side, entries: Sequence[Entry] | None = None) -> list[Reading]:
+        entries = entries or self.entries
+        digits = max(8, *(entry.number.digits + 4 for entry in entries))
+        found = derived_values(source, self.model, [entry.point for entry in entries], digits)
+        readings = [
+            _read(e, value, source, self.model) for e, value in zip(entries, found, strict=True)
+        ]
+        loose = {
+            i: _corners(e)
+            for i, e in enumerate(entries)
+            if e.slack and readings[i].fit not in FITTING
+        }
+        corners = iter(
+            derived_values(source, self.model, [p for c in loose.values() for p in c], digits)
+        )
+        for i, points in loose.items():
+            readings[i] = _with_slack(
+                entries[i].number, readings[i], [next(corners) for _ in points]
+            )
+        return readings
+
+
+def _defaults(model: Model, quantity: sympy.Expr, varied: Point) -> dict[str, sympy.Expr]:
+    """The model's default values for what a number needs and the claim leaves open."""
+    laws = {x: model.values[x] for x in model.laws if model.laws[x].is_open and x in model.values}
+    exprs = [
+        expand_measures(model, quantity),
+        *(written.expr for written in model.dynamics.quantities),
+        *(laws.get(x, model.fixed.get(x, term)) for x, term in model.law_terms.items()),
+    ]
+    found = dict(laws)
+    while exprs:
+        for x in ordered(model.written_out(exprs.pop()).free_symbols - varied.keys()):
+            if x.name in model.values and x.name not in found:
+                found[x.name] = model.values[x.name]
+                exprs.append(found[x.name])
+    return found
+
+
+def _read(entry: Entry, value: Estimate | None, source: Side, model: Model) -> Reading:
+    if value is None:
+        return Reading("unknown", None)
+    fit = entry.number.fit(Bounds.of(value))
+    if fit in ("unknown", "rounded or truncated"):
+        exact = exact_value(source(at_rates(model, entry.point)), entry.point)
+        if exact is not None and exact.is_Rational:
+            return Reading(entry.number.fit(Bounds(*[Fraction(exact.p, exact.q)] * 2)), value)
+        digits = 400 if value.certified else entry.number.digits + 9
+        if fit == "unknown" and (finer := derived_values(source, model, [entry.point], digits)[0]):
+            return Reading(entry.number.fit(Bounds.of(finer)), finer)
+    return Reading(fit, value)
+
+
+def _corners(entry: Entry) -> list[Point]:
+    ends = [[(x, entry.point[x] - h), (x, entry.point[x] + h)] for x, h in entry.slack.items()]
+    return [{**entry.point, **dict(corner)} for corner in product(*ends)]
+
+
+def _with_slack(number: PrintedNumber, centre: Reading, corners: list[Estimate | None]) -> Reading:
+    """The measure is continuous, so it takes every value between those at the corners."""
+    bounds = [Bounds.of(value) for value in (centre.value, *corners) if value]
+    fits = {number.fit(bound) for bound in bounds}
+    passes = any(b.high < number.value for b in bounds) and any(
+        b.low > number.value for b in bounds
+    )
+    if passes or not fits.isdisjoint(FITTING):
+        return Reading("rounded or truncated", centre.value, needs_slack=True)
+    return centre._replace(fit="no" if fits == {"no"} and all(corners) else "unknown")
+
+
+def check_number(claim: Claim, number: PrintedNumber, node: Node) -> Verdict | None:
+    """None for a whole number or a fraction that can only be meant as a formula."""
+    time = claim.settings.get("t", sympy.S.Zero)
+    printed_time = PrintedNumber.read(number_text(time)) if time.is_Rational else None
+    rounded = printed_time and printed_time.digits >= 4 and rounded_grid([printed_time])
+    slack = {t: sympy.Rational(printed_time.unit / 2)} if printed_time and rounded else {}
+    try:
+        series = Series(claim, [Entry(number=number, text=plain(node), slack=slack)])
+    except MissingValueError:
+        if number.unit in (0, 1):
+            return None
+        raise
+    return replace(check_series(claim, [series]), cells=None, printed=node)
+
+
+def check_series(claim: Claim, every: Sequence[Series], corner: str = "") -> Verdict:
+    """The verdict on some series of printed numbers, and on each of them."""
+    entries = [entry for series in every for entry in series.entries]
+
+    def against(source: Callable[[sympy.Expr], Side]) -> list[Reading]:
+        return [r for series in every for r in series.against(source(series.claim.quantity))]
+
+    readings, derived = against(side), [Reading("unknown", None)] * len(entries)
+
+    def test(premise: premises.Premises) -> bool | None:
+        found = against(premise.side)
+        derived[:] = max(found, derived, key=lambda rs: sum(r.fit in FITTING for r in rs))
+        return TRUTH[together(reading.outcome for reading in found)]
+
+    follows, remarks = premises.follows(every[0].claim, test)
+    rows = sorted(zip(entries, readings, derived, strict=True), key=lambda row: row[0].position)
+    cells = [_cell(*row) for row in rows]
+    decision = _decision(cells, [reading for _, reading, _ in rows])
+    if follows:
+        remarks[0] = f"{remarks[0][:-1]} ({_manner(derived)})."
+    elif follows is False:
+        strays = [_cell(entry, by_premise, by_premise) for entry, _, by_premise in rows]
+        remarks += patterns.strays(strays, "the printed result gives", "follow")
+    if decision.outcome == "wrong":
+        remarks += patterns.explain(cells, inherited=follows is not None)
+        remarks += _other_measure(every[0]) if len(every) == 1 else []
+    if defaults := {x: value for series in every for x, value in series.defaults.items()}:
+        at = written(dict(sorted(defaults.items())))
+        used = f" The model's default values are used for {', '.join(at)}."
+        witness = decision.witness and replace(decision.witness, at={**at, **decision.witness.at})
+        decision = replace(decision, reason=decision.reason + used, witness=witness)
+    return claim.verdict(
+        decision,
+        rounding=_manner(readings).removeprefix("exact") if decision.outcome == "holds" else "",
+        follows=follows,
+        diagnosis=remarks,
+        cells=Cells(tuple(cells), corner),
+        correct=_correct(every[0]) if len(every) == 1 else None,
+        subject=", ".join(dict.fromkeys(series.claim.measure for series in every)),
+    )
+
+
+def _correct(series: Series) -> Formula | None:
+    first = series.entries[0].point
+    steady = {x: v for x, v in first.items() if all(e.point.get(x) == v for e in series.entries)}
+    if any(x.name in series.model.sizes for x in first.keys() - steady.keys()):
+        return None
+    return series.claim.correct(fixed(series.model, steady), series.claim.quantity)
+
+
+def _cell(entry: Entry, true: Reading, derived: Reading) -> Cell:
+    digits = max(6, min(entry.number.digits + 2, 17))
+    return Cell(
+        row=entry.row,
+        column=entry.column,
+        at=written(entry.point),
+        printed=entry.text,
+        correct=true.value.text(digits) if true.value else "undefined",
+        verdict=true.outcome,
+        follows=TRUTH[derived.outcome],
+    )
+
+
+def _manner(readings: Collection[Reading]) -> str:
+    """How printed numbers come from the values that they fit."""
+    fits = Counter(reading.fit for reading in readings if not reading.needs_slack)
+    slack = ", allowing for rounded grid values" * any(r.needs_slack for r in readings)
+    if not fits["truncated"]:
+        unclear = fits["rounded or truncated"]
+        plainest = "rounded" if fits["rounded"] or fits["rounded up"] or slack else "exact"
+        return ("rounded or truncated" if unclear else plainest) + slack
+    return ("some rounded and some truncated" if fits["rounded up"] else "truncated") + slack
+
+
+def _decision(cells: Sequence[Cell], readings: Sequence[Reading]) -> Decision:
+    outcome = together(cell.verdict for cell in cells)
+    method = method_of(*(reading.value for reading in readings if reading.value))
+    found = [cell for cell in cells if cell.verdict == outcome]
+    share = f"{len(found)} of the {len(cells)} numbers" if cells[1:] else "The number"
+    verb = "are" if found[1:] else "is"
+    if outcome == "holds":
+        subject = (
+            f"All {len(cells)} numbers are the true values" if cells[1:] else "It is the true value"
+        )
+        true = "" if cells[1:] else f" {cells[0].correct}"
+        return Decision(outcome, method, f"{subject}{true} ({_manner(readings)}).")
+    if outcome == "undecided":
+        reason = f"{share} {verb} too close to call within the numerical error, or undefined."
+        return Decision(outcome, "", reason)
+    witness = Witness(found[0].at, found[0].printed, found[0].correct)
+    return Decision(
+        outcome, method, f"{share} {verb} not the true value, rounded or truncated.", witness
+    )
+
+
+def _other_measure(series: Series) -> list[str]:
+    # Few digits match some measure or other by chance.
+    if sum(entry.number.digits for entry in series.entries if entry.number.value not in (0, 1)) < 3:
+        return []
+    telling = max(series.entries, key=lambda e: (e.number.value not in (0, 1), e.number.digits))
+
+    def fits(expr: sympy.Expr) -> bool:
+        tests = ([telling], series.entries)
+        return all(r.fit in FITTING for some in tests for r in series.against(side(expr), some))
+
+    return is_another(series.model, series.claim.quantity, fits)

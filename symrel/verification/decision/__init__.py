@@ -1,0 +1,1 @@
+"""Whether two results are equal: by a proof, by a witness, or not known."""

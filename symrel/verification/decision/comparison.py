@@ -1,0 +1,180 @@
+"""Whether a printed result is the correct one: a proof, a witness, or the reason for neither."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import mpmath
+import sympy
+
+from symrel.errors import SymrelError
+from symrel.estimate import Estimate
+from symrel.formula.evaluation import exact_value
+from symrel.formula.solutions import Point, Solution, free_symbols, terms_of
+from symrel.model.model import Model
+from symrel.notation.names import s, t
+from symrel.verification.decision.identity import identical
+from symrel.verification.decision.points import concrete_laws, region_of, written
+from symrel.verification.decision.sides import (
+    Side,
+    apart,
+    derived_values,
+    fixed,
+    open_laws,
+    relative_gap,
+    values,
+)
+from symrel.verification.verdict import Method, Outcome, Witness
+
+_SAMPLES = 16
+_SAMPLE_DIGITS = 120
+_MOST_DIGITS = 3000
+_VISIBLE = 1e-3
+"""A relative difference that a reader sees at once."""
+_PIECEWISE = (sympy.Abs, sympy.Min, sympy.Max, sympy.Heaviside, sympy.sign, sympy.Piecewise)
+
+
+@dataclass(frozen=True)
+class Decision:
+    outcome: Outcome
+    method: Method
+    reason: str
+    witness: Witness | None = None
+    remarks: tuple[str, ...] = ()
+    """What deciding has already shown of the cause."""
+
+
+def undecided(reason: str) -> Decision:
+    return Decision("undecided", "", reason)
+
+
+def compare(printed: Side, correct: Side, model: Model) -> Decision:
+    """Whether two sides are equal at all admissible values, and for all laws left open."""
+    pair = printed(model), correct(model)
+    equal = identical(*pair)
+    if equal:
+        return Decision("holds", "exact", "The two are identical.")
+    if not open_laws(*pair):
+        return _by_values(*pair, model, known_to_differ=equal is False)
+    for family in ("exponential", "erlang", "deterministic"):
+        laws = concrete_laws(model, family)
+        try:
+            concrete = fixed(model, laws)
+            pair = printed(concrete), correct(concrete)
+            if not identical(*pair) and (found := _refuted(*pair, concrete, 12, laws)):
+                return found
+        except SymrelError:
+            continue
+    return undecided(
+        "No identity was found for a general law, and no difference for exponential, Erlang or "
+        "constant times."
+    )
+
+
+def _by_values(
+    printed: Solution, correct: Solution, model: Model, *, known_to_differ: bool
+) -> Decision:
+    if found := _refuted(printed, correct, model, 12):
+        return found
+    symbols = free_symbols(printed) | free_symbols(correct)
+    points = region_of(model).scattered(symbols, _SAMPLES, decades=2)
+    rough = [e for side in (printed, correct) for e in values(side, points[:1], 12) if e]
+    if not all(estimate.certified for estimate in rough):
+        return undecided(
+            "The two agree at sample points within the error of a numerical method, which does "
+            "not show that they are identical."
+        )
+    for digits in (_SAMPLE_DIGITS, _MOST_DIGITS)[: 1 + known_to_differ]:
+        if found := _refuted(printed, correct, model, digits):
+            return found
+    pairs = _value_pairs(printed, correct, points, _SAMPLE_DIGITS)
+    if found := _best_witness(printed, correct, pairs, {}):
+        return found
+    if known_to_differ:
+        return undecided("The two are not identical, but no admissible point shows a difference.")
+    if len(pairs) < len(points) or not points:
+        return undecided("A formula is undefined or not real at some admissible points.")
+    if symbols and any(x.has(*_PIECEWISE) for side in (printed, correct) for x in terms_of(side)):
+        return undecided("The two agree at sample points, but one is defined piecewise.")
+    if not symbols:
+        return Decision("holds", "certified", f"The two agree to {_SAMPLE_DIGITS} digits.")
+    return Decision(
+        "holds",
+        "sampled",
+        f"The two agree to {_SAMPLE_DIGITS} certified digits at {len(points)} random points; "
+        "no algebraic proof was found.",
+    )
+
+
+def _refuted(
+    printed: Solution,
+    correct: Solution,
+    model: Model,
+    digits: int,
+    laws: Mapping[str, sympy.Expr] = {},
+) -> Decision | None:
+    """A witness among the simple points, the simplest of which are tried first."""
+    symbols = free_symbols(printed) | free_symbols(correct)
+    pairs: list[tuple[Point, Estimate, Estimate]] = []
+    for start, stop in ((0, 2), (2, _SAMPLES)):
+        points = region_of(model).simple(symbols, stop)[start:]
+        pairs += _value_pairs(printed, correct, points, digits)
+        if any(apart(a, b) and relative_gap(a, b) > _VISIBLE for _, a, b in pairs):
+            break
+    return _best_witness(printed, correct, pairs, laws)
+
+
+def _value_pairs(
+    printed: Solution, correct: Solution, points: Sequence[Point], digits: int
+) -> list[tuple[Point, Estimate, Estimate]]:
+    rows = zip(points, *(values(side, points, digits) for side in (printed, correct)), strict=True)
+    return [(point, a, b) for point, a, b in rows if a and b]
+
+
+def _best_witness(
+    printed: Solution,
+    correct: Solution,
+    pairs: list[tuple[Point, Estimate, Estimate]],
+    laws: Mapping[str, sympy.Expr],
+) -> Decision | None:
+    differing = [(point, a, b) for point, a, b in pairs if apart(a, b)]
+    if not differing:
+        return None
+    # Differences within a power of ten count alike, so that the simpler point wins.
+    point, a, b = max(
+        differing, key=lambda row: int(mpmath.log10(min(relative_gap(*row[1:]), _VISIBLE)))
+    )
+    at = written({**laws, **point})
+    exact = [exact_value(side, point) for side in (printed, correct)]
+    texts = [str(value) for value in exact if value is not None]
+    short = len(texts) == 2 and max(map(len, texts)) <= 13
+    witness = Witness(at, *texts) if short else witness_at(at, a, b)
+    method = "exact" if len(texts) == 2 else method_of(a, b)
+    return Decision("wrong", method, "The two differ.", witness)
+
+
+def method_of(*estimates: Estimate) -> Method:
+    return "certified" if all(estimate.certified for estimate in estimates) else "numerical"
+
+
+def witness_at(at: Mapping[str, str], printed: Estimate, correct: Estimate) -> Witness:
+    """Two values, with enough digits to show that they differ."""
+    gap = relative_gap(printed, correct)
+    digits = max(6, 3 - int(mpmath.log10(gap))) if gap else 6
+    return Witness(at, printed.text(digits), correct.text(digits))
+
+
+def seen_to_differ(
+    first: Side, second: Side, model: Model, names: Collection[sympy.Symbol] = ()
+) -> bool:
+    """Whether two sides differ at one point, found without deriving a closed form.
+
+    `names` are those that occur in the sides but not in the model.
+    """
+    model = fixed(model, concrete_laws(model, "erlang"))
+    symbols = {*map(sympy.Symbol, model.parameters), *names, s, t}
+    symbols -= {sympy.Symbol(name) for name in model.fixed}
+    for point in region_of(model).simple(symbols, 4)[-1:]:
+        return apart(*(derived_values(side, model, [point], 12)[0] for side in (first, second)))
+    return False

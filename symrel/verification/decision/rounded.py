@@ -1,0 +1,296 @@
+"""Formulas whose decimals are rounded or truncated coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import flint
+import mpmath
+import sympy
+
+from symrel.estimate import significant
+from symrel.formula.arithmetic.balls import Balls, from_mpf, to_mpf
+from symrel.formula.inversion import exponential_terms, is_invertible
+from symrel.formula.solutions import Inverse, Point, Solution, free_symbols, numerical_parts
+from symrel.model.model import Model
+from symrel.notation.names import s, t
+from symrel.notation.tree import Name, Node, Number, children, with_children
+from symrel.verification.decision.comparison import Decision, undecided
+from symrel.verification.decision.digits import PrintedNumber
+from symrel.verification.decision.exponentials import exponential_polynomial, transform_of
+from symrel.verification.decision.points import region_of, written
+from symrel.verification.decision.sides import open_laws, side, values
+from symrel.verification.verdict import Witness
+
+_BITS = 400
+_DIGITS = 70
+_acb: Any = flint.acb
+_arb: Any = flint.arb
+
+
+def may_be_rounded(number: Number) -> bool:
+    """Whether a decimal has so many digits that it may be rounded: 0.37 has, 0.5 has not."""
+    places = len(number.text.lower().partition("e")[0].partition(".")[2])
+    printed = PrintedNumber.of(number)
+    return bool(printed and places and (places >= 4 or printed.digits + min(places, 2) >= 4))
+
+
+@dataclass(frozen=True)
+class Loose:
+    """An expression with a symbol in place of each rounded decimal."""
+
+    expr: sympy.Expr
+    decimals: dict[sympy.Symbol, Number]
+
+    @staticmethod
+    def of(
+        node: Node,
+        convert: Callable[[Node], sympy.Expr],
+        is_rounded: Callable[[Number], bool] = may_be_rounded,
+    ) -> Loose:
+        decimals: dict[sympy.Symbol, Number] = {}
+
+        def loosened(part: Node) -> Node:
+            if isinstance(part, Number) and is_rounded(part):
+                name = f"decimal#{len(decimals)}"
+                decimals[sympy.Symbol(name)] = part
+                return Name(name)
+            return with_children(part, tuple(map(loosened, children(part))))
+
+        return Loose(convert(loosened(node)), decimals)
+
+    @property
+    def spans(self) -> dict[sympy.Symbol, tuple[Fraction, Fraction]]:
+        """What each decimal stands for. The next decimal up is just left out."""
+        numbers = {x: PrintedNumber.of(number) for x, number in self.decimals.items()}
+        return {x: (n.span[0], n.span[1] - n.unit / 10**6) for x, n in numbers.items() if n}
+
+    def ball(self, expr: sympy.Expr) -> Any:
+        """All the values of an expression in the decimals alone."""
+        balls = Balls()
+        return balls.expression(expr)(balls.place({}).binding(self.balls))
+
+    @property
+    def balls(self) -> dict[sympy.Symbol, Any]:
+        return {x: _acb(_real(a).union(_real(b))) for x, (a, b) in self.spans.items()}
+
+
+def _real(value: Fraction) -> Any:
+    return _arb(flint.fmpq(value.numerator, value.denominator))
+
+
+def compare_rounded(
+    printed: Loose, correct: Solution, model: Model, witness: Witness | None
+) -> Decision:
+    """Whether some values that the decimals stand for make the formula the correct one.
+
+    `witness` shows that the formula is wrong when its decimals are taken exactly.
+    """
+    solution = side(printed.expr)(model)
+    if open_laws(solution, correct) or numerical_parts(solution):
+        return undecided("Rounded coefficients can be judged only against concrete laws.")
+    with flint.ctx.workprec(_BITS), mpmath.workprec(_BITS):
+        beyond = _beyond_rounding(printed, solution, correct, model)
+        faults = _faulty_terms(printed, correct, model)
+        if faults == []:
+            reason = "Each coefficient and exponent is the true one, rounded or truncated."
+            return Decision("holds", "certified", reason)
+        if faults or beyond:
+            reason = "The two differ by more than the rounding of the printed decimals."
+            method = "numerical" if numerical_parts(correct) else "certified"
+            return Decision("wrong", method, reason, beyond or witness, tuple(faults or ()))
+        return _by_fitting(printed, solution, correct, model, witness)
+
+
+def _beyond_rounding(
+    printed: Loose, solution: Solution, correct: Solution, model: Model
+) -> Witness | None:
+    """A point where no reading of the decimals gives the correct value."""
+    symbols = (free_symbols(solution) | free_symbols(correct)) - printed.decimals.keys()
+    points = region_of(model).simple(symbols, 10)
+    digits = 12 if numerical_parts(correct) else _DIGITS
+    exact = {x: sympy.Rational(number.value) for x, number in printed.decimals.items()}
+    balls = Balls()
+    program = balls.solution(solution)
+    for point, true in zip(points, values(correct, points, digits), strict=True):
+        ball = program(balls.place({**point, **exact}).binding(printed.balls))
+        error = 0 if true is None else true.error * (1 if true.certified else 10)
+        if true and ball.is_finite() and not ball.overlaps(from_mpf(true.value, error)):
+            (value,) = values(solution, [{**point, **exact}], 15)
+            if value:
+                shown = 2 + max(len(n.text) for n in printed.decimals.values())
+                return Witness(written(point), value.text(shown), true.text(shown))
+    return None
+
+
+def _faulty_terms(printed: Loose, correct: Solution, model: Model) -> list[str] | None:
+    """The terms of a sum of exponentials that are not the true ones; None for any other formula."""
+    expr = model.resolve(printed.expr)
+    if free_symbols(correct) != {t} or not expr.free_symbols <= {t, *printed.decimals}:
+        return None
+    terms, transform = exponential_polynomial(expr), transform_of(correct)
+    if terms is None or transform is None or not is_invertible(transform):
+        return None
+    if transform.generators != (s,) or not all(
+        c.xreplace(dict.fromkeys(printed.decimals, sympy.S.One)).is_number for c in terms.values()
+    ):
+        return None
+    exact = {x: sympy.Rational(number.value) for x, number in printed.decimals.items()}
+    groups: dict[Any, _Group] = {}
+    for (power, rate), coefficient in terms.items():
+        fresh = _Group(power, printed.ball(rate), printed.ball(rate.xreplace(exact)))
+        group = groups.setdefault((power, rate.xreplace(exact)), fresh)
+        group.coefficient += printed.ball(coefficient)
+        group.as_printed += printed.ball(coefficient.xreplace(exact))
+    resolution = max(abs(group.coefficient - group.as_printed).upper() for group in groups.values())
+    faults = []
+    for coefficient, power, rate in _true_terms(Inverse(transform, t)):
+        near = [g for g in groups.values() if g.power == power and g.rate.overlaps(rate)]
+        if near:
+            min(near, key=lambda g: float(abs(g.printed_rate - rate))).true.append(coefficient)
+        elif not (abs(coefficient) < resolution and (rate.real < 0 or not power)):
+            faults.append(f"No printed term matches {_term(coefficient, power, rate)}.")
+    for group in groups.values():
+        true, term = (
+            sum(group.true, _acb(0)),
+            _term(group.as_printed, group.power, group.printed_rate),
+        )
+        if not group.coefficient.overlaps(true):
+            should = f"The coefficient of {term} should be {ball_text(true)}."
+            faults.append(should if group.true else f"No true term has the exponent of {term}.")
+    return faults
+
+
+class _Group:
+    """The printed terms that share a power and a rate, and the true coefficients that they meet."""
+
+    def __init__(self, power: int, rate: Any, printed_rate: Any) -> None:
+        self.power, self.rate, self.printed_rate = power, rate, printed_rate
+        self.coefficient, self.as_printed = _acb(0), _acb(0)
+        self.true: list[Any] = []
+
+
+def _true_terms(inverse: Inverse) -> list[tuple[Any, int, Any]]:
+    def ball(value: Any) -> Any:
+        return from_mpf(value, abs(value) * mpmath.mpf(10) ** (10 - _DIGITS))
+
+    i, total = _acb(0, 1), {}  # type: Any, dict[Any, Any]
+    for c, power, rate, frequency, wave in exponential_terms(inverse, _DIGITS):
+        for sign in (1, -1) if wave else (0,):
+            share = {"": 1, "cos": _acb(0.5), "sin": -sign * i / 2}[wave]
+            key = (power, rate, sign * frequency)
+            total[key] = total.get(key, 0) + share * ball(c)
+    return [(c, power, ball(rate) + i * ball(w)) for (power, rate, w), c in total.items()]
+
+
+def ball_text(ball: Any, digits: int = 7) -> str:
+    real = significant(to_mpf(ball.real) * (not ball.real.contains(0)), digits)
+    if ball.imag.contains(0):
+        return real
+    sign = "+" if ball.imag > 0 else "-"
+    return f"({real} {sign} {significant(abs(to_mpf(ball.imag)), digits)} i)"
+
+
+def _term(coefficient: Any, power: int, rate: Any) -> str:
+    factors = [ball_text(coefficient), *([f"t^{power}" if power > 1 else "t"] if power else [])]
+    return " ".join(factors + [f"exp({ball_text(rate)} t)"] * (not rate.contains(0)))
+
+
+def _by_fitting(
+    printed: Loose, solution: Solution, correct: Solution, model: Model, witness: Witness | None
+) -> Decision:
+    """Solve for the decimals that make the formula correct, and see whether they round so."""
+    close = undecided(
+        "The two agree within the rounding of the printed decimals at sample points, but no "
+        "choice of coefficients was found that makes them identical."
+    )
+    symbols = (free_symbols(solution) | free_symbols(correct)) - printed.decimals.keys()
+    points = region_of(model).scattered(symbols, 2 * len(printed.decimals) + 4, decades=0.7)
+    if numerical_parts(correct) or len(printed.decimals) > 40:
+        return close
+    fit = _Fit(printed, solution, points, values(correct, points, _DIGITS))
+    found = fit.solved([mpmath.mpf(1) / 3] * len(printed.decimals))
+    if found is None:
+        return close
+    if fit.is_determined and not fit.inside(found):
+        remarks = tuple(
+            f"{number.text} should be {significant(value, len(number.text) + 1)}."
+            for number, value, x in zip(
+                printed.decimals.values(), fit.decimals(found), found, strict=True
+            )
+            if not fit.inside([x])
+        )
+        reason = "A coefficient is not the true one, rounded or truncated."
+        return Decision("wrong", "certified", reason, witness, remarks)
+    # A quotient fixes its coefficients only up to a factor, so another solution may lie inside.
+    for _ in range(40):
+        if found is None:
+            break
+        if fit.inside(found):
+            reason = (
+                "With its decimals taken as rounded or truncated coefficients, it agrees to "
+                f"40 digits at {len(points)} random points."
+            )
+            return Decision("holds", "sampled", reason)
+        found = fit.solved([min(max(x, 0.02), 0.98) for x in found])
+    return close
+
+
+class _Fit:
+    """The Gauss-Newton method. Each unknown runs from 0 to 1 over its decimal's interval."""
+
+    def __init__(
+        self, printed: Loose, solution: Solution, points: Sequence[Point], true: Sequence[Any]
+    ) -> None:
+        balls = Balls()
+        self._program = balls.solution(solution)
+        self._spans = {x: [to_mpf(_real(end)) for end in span] for x, span in printed.spans.items()}
+        exact = {x: sympy.Rational(number.value) for x, number in printed.decimals.items()}
+        self._rows = [
+            (balls.place({**point, **exact}), estimate.value)
+            for point, estimate in zip(points, true, strict=True)
+            if estimate and estimate.value
+        ]
+        self.is_determined = False
+
+    def decimals(self, unknowns: Sequence[Any]) -> list[Any]:
+        return [a + (b - a) * x for (a, b), x in zip(self._spans.values(), unknowns, strict=True)]
+
+    @staticmethod
+    def inside(unknowns: Sequence[Any]) -> bool:
+        return all(-1e-20 <= x <= 1 for x in unknowns)
+
+    def _residuals(self, unknowns: Sequence[Any]) -> Any:
+        chosen = {
+            x: from_mpf(v, 0) for x, v in zip(self._spans, self.decimals(unknowns), strict=True)
+        }
+        balls = [self._program(place.binding(chosen)).real for place, _ in self._rows]
+        if not balls or not all(ball.is_finite() for ball in balls):
+            raise ZeroDivisionError
+        return mpmath.matrix(
+            [to_mpf(b) / true - 1 for b, (_, true) in zip(balls, self._rows, strict=True)]
+        )
+
+    def solved(self, unknowns: list[Any]) -> list[Any] | None:
+        """The nearest unknowns at which the residuals vanish, if there are any."""
+        h, n = mpmath.mpf(10) ** -50, len(unknowns)
+        try:
+            for _ in range(10):
+                residuals = self._residuals(unknowns)
+                slopes = mpmath.matrix(len(residuals), n)
+                for j in range(n):
+                    moved = [x + h * (i == j) for i, x in enumerate(unknowns)]
+                    slopes[:, j] = (self._residuals(moved) - residuals) / h
+                normal = slopes.T * slopes
+                damped = mpmath.inverse(normal + mpmath.eye(n) * mpmath.mpf(10) ** -45)
+                if mpmath.norm(residuals) < 1e-40:
+                    self.is_determined = mpmath.mnorm(damped) < 1e40
+                    return unknowns
+                step = damped * (slopes.T * residuals)
+                unknowns = [x - step[j] for j, x in enumerate(unknowns)]
+        except ZeroDivisionError:
+            pass
+        return None

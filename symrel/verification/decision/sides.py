@@ -1,0 +1,141 @@
+"""The two sides of a comparison, and their values.
+
+A side is a function from a model to a solution, so that it can be asked again once laws or
+parameters have been fixed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any, NamedTuple, TypeAlias
+
+import mpmath
+import sympy
+
+from symrel import progress
+from symrel.analysis.expressions import solve_expression
+from symrel.errors import InputError
+from symrel.estimate import Estimate
+from symrel.formula.evaluation import Evaluator
+from symrel.formula.solutions import Point, Solution, terms_of
+from symrel.model.model import Model
+from symrel.notation.atoms import LawName
+from symrel.notation.names import s, t
+
+Side: TypeAlias = Callable[[Model], Solution]
+
+_SAFETY = 10
+"""The margin on an error that is only a method's own estimate."""
+_FAR = 1 << 16
+"""Bits of magnitude past which a value is not written out as a fraction."""
+
+
+def side(expr: sympy.Expr) -> Side:
+    """An expression in a model's measures and parameters."""
+    return lambda model: solve_expression(model, expr)
+
+
+def fixed(model: Model, settings: Mapping[Any, sympy.Expr]) -> Model:
+    """A model with names set. Equal settings give the same object, which keeps its solutions."""
+    return _fixed(model, tuple(sorted((str(k), v) for k, v in settings.items())))
+
+
+@lru_cache(maxsize=256)
+def _fixed(model: Model, settings: tuple[tuple[str, sympy.Expr], ...]) -> Model:
+    return model.fix(dict(settings), also=[name for name, _ in settings])
+
+
+@lru_cache(maxsize=64)
+def at_any_time(model: Model) -> Model:
+    """A model with t and s left open."""
+    kept = {name: value for name, value in model.fixed.items() if name not in ("t", "s")}
+    return model if len(kept) == len(model.fixed) else replace(model, fixed=kept)
+
+
+def open_laws(*solutions: Solution) -> set[str]:
+    return {
+        law.content for part in solutions for term in terms_of(part) for law in term.atoms(LawName)
+    }
+
+
+def values(solution: Solution, points: Sequence[Point], digits: int) -> list[Estimate | None]:
+    """The value at each point; None where it is undefined or not real."""
+    evaluate = Evaluator(solution)
+
+    def at(some: Sequence[Point]) -> list[Estimate | None]:
+        try:
+            return [*evaluate(some, digits)]
+        except (ZeroDivisionError, InputError):
+            return [None] if len(some) == 1 else [at([point])[0] for point in some]
+
+    return at(points)
+
+
+def at_rates(model: Model, point: Point) -> Model:
+    """A model with all of a point fixed but t and s."""
+    return fixed(model, {x: value for x, value in point.items() if x not in (s, t)})
+
+
+def derived_values(
+    source: Side, model: Model, points: Sequence[Point], digits: int
+) -> list[Estimate | None]:
+    """The values of a side, derived anew for each set of rates, so that any may be 0 or a size."""
+    groups: dict[Model, dict[int, Point]] = {}
+    for i, point in enumerate(points):
+        groups.setdefault(at_rates(model, point), {})[i] = point
+    found: dict[int, Estimate | None] = {}
+    for numeric, group in groups.items():
+        progress.report("Evaluating", len(found), len(points))
+        try:
+            found.update(
+                zip(group, values(source(numeric), [*group.values()], digits), strict=True)
+            )
+        except ZeroDivisionError:
+            found.update(dict.fromkeys(group))
+    return [found[i] for i in range(len(points))]
+
+
+class Bounds(NamedTuple):
+    """An interval that holds a value. Its ends are floats only where they are infinite."""
+
+    low: Fraction | float
+    high: Fraction | float
+
+    @staticmethod
+    def of(estimate: Estimate) -> Bounds:
+        if mpmath.isinf(estimate.value):
+            return Bounds(float(estimate.value), float(estimate.value))
+        value, error = _enclosed(estimate.value), _enclosed(estimate.error).high
+        error *= 1 if estimate.certified else _SAFETY
+        return Bounds(value.low - error, value.high + error)
+
+    def apart_from(self, other: Bounds) -> bool:
+        return self.high < other.low or other.high < self.low
+
+
+def _enclosed(value: Any) -> Bounds:
+    value = mpmath.mpmathify(value)
+    if not mpmath.isfinite(value):
+        return Bounds(-float("inf"), float("inf"))
+    if value and abs(size := mpmath.mag(value)) > _FAR:
+        ends = (Fraction(0), Fraction(1, 2**_FAR)) if size < 0 else (2 ** (_FAR - 2), float("inf"))
+        return Bounds(*ends) if value > 0 else Bounds(-ends[1], -ends[0])
+    exact = Fraction(*map(int, mpmath.libmp.to_rational(value._mpf_)))
+    return Bounds(exact, exact)
+
+
+def apart(first: Estimate | None, second: Estimate | None) -> bool:
+    """Whether two values differ by more than their errors."""
+    return bool(first and second and Bounds.of(first).apart_from(Bounds.of(second)))
+
+
+def relative_gap(first: Estimate, second: Estimate) -> Any:
+    """The difference of two values over the larger, as an `mpmath.mpf`."""
+    if first.value == second.value:
+        return mpmath.mpf(0)
+    if mpmath.isinf(first.value) or mpmath.isinf(second.value):
+        return mpmath.mpf(1)
+    return abs(first.value - second.value) / max(abs(first.value), abs(second.value))

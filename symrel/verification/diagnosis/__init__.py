@@ -1,0 +1,1 @@
+"""Why a claim is wrong, found by methods that know nothing of the paper."""

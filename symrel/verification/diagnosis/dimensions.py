@@ -1,0 +1,128 @@
+"""Terms whose dimension is wrong. A dimension is a power of rate: 1 for a rate, -1 for a time."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import lru_cache
+
+import sympy
+
+from symrel.analysis.expressions import expand_measures
+from symrel.model.model import Model
+from symrel.notation.atoms import (
+    Density,
+    Domain,
+    Hazard,
+    Measure,
+    MeasureAtom,
+    Moment,
+    Survival,
+    Transform,
+)
+from symrel.notation.names import s, t
+from symrel.notation.tree import Name, Negative, Node, Sum, walk
+from symrel.notation.writer import plain
+from symrel.verification.claim import Claim
+
+_OF_KINDS = {
+    **dict.fromkeys(("availability", "unavailability", "reliability", "P", "p", "Q", "reach"), 0),
+    **dict.fromkeys(("mtsf", "mut", "mdt", "mtbf", "mean_time", "sojourn", "m"), -1),
+    **dict.fromkeys(("freq", "failure_frequency"), 1),
+    "mtsf_variance": -2,
+}
+_NAMES = {0: "a pure number", 1: "a rate", -1: "a time"}
+_UNKNOWN = sympy.nan
+
+
+@lru_cache(maxsize=16)
+def _of_parameters(model: Model) -> dict[sympy.Symbol, sympy.Expr]:
+    """The dimensions that follow from rates being rates, and probabilities pure numbers."""
+    wanted = {"rate": 1, "probability": 0}
+    quantities = [q for q in model.dynamics.quantities if q.kind in wanted]
+    exprs = {model.written_out(q.expr): wanted[q.kind] for q in quantities}
+    unknowns = {x: sympy.Dummy() for expr in exprs for x in expr.free_symbols - {t}}
+    known = {**unknowns, t: sympy.Integer(-1), s: sympy.Integer(1)}
+    equations = {_dimension(expr, known) - power for expr, power in exprs.items()}
+    for total in {total for expr in exprs for total in expr.atoms(sympy.Add)}:
+        equations |= {_dimension(x, known) - _dimension(total.args[0], known) for x in total.args}
+    equations -= {_UNKNOWN, 0}
+    solutions = unknowns and equations and sympy.linsolve([*equations], *unknowns.values())
+    if not solutions:  # a rate that is a bare number leaves no dimensions to speak of
+        return {}
+    found = {x: n for x, n in zip(unknowns, next(iter(solutions)), strict=True) if n.is_number}
+    return {**found, t: known[t], s: known[s]}
+
+
+def _dimension(expr: sympy.Expr, known: dict[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
+    """The dimension, or nan if it is not known. A sum has that of most of its terms."""
+    if expr.is_Symbol:
+        return known.get(expr, _UNKNOWN)
+    if expr.is_number or isinstance(expr, sympy.exp | sympy.sin | sympy.cos | Survival):
+        return sympy.S.Zero
+    if expr.is_Add:
+        found = [_dimension(term, known) for term in expr.args]
+        return _UNKNOWN if _UNKNOWN in found else Counter(found).most_common(1)[0][0]
+    if expr.is_Mul:
+        return sympy.Add(*(_dimension(factor, known) for factor in expr.args))
+    if expr.is_Pow and expr.exp.is_Rational:
+        return _dimension(expr.base, known) * expr.exp
+    if isinstance(expr, Transform | Moment):
+        return -expr.args[-1]
+    if isinstance(expr, Density | Hazard):
+        return sympy.S.One
+    return _of_measure(expr.content) if isinstance(expr, MeasureAtom) else _UNKNOWN
+
+
+def _of_measure(measure: Measure) -> sympy.Expr:
+    if measure.kind not in _OF_KINDS:
+        return _UNKNOWN
+    integrated = measure.domain in (Domain.LAPLACE, Domain.CUMULATIVE) and measure.kind != "Q"
+    return sympy.Integer(_OF_KINDS[measure.kind] - integrated)
+
+
+def wrong_dimensions(claim: Claim, node: Node, quantity: sympy.Expr) -> Iterator[str]:
+    """The first sum that adds unlike things, or else the dimension of the whole if it is wrong."""
+    model, vocabulary = claim.declared, claim.vocabulary
+    known = _of_parameters(model)
+    # Where rates have been given numbers, a printed number may be a rate.
+    if not known or any(x.name in claim.model.fixed and n for x, n in known.items()):
+        return
+
+    def dimension(part: Node | sympy.Expr) -> sympy.Expr:
+        expr = part if isinstance(part, sympy.Expr) else vocabulary.expr(part)
+        return _dimension(model.written_out(expand_measures(claim.model, expr)), known)
+
+    for owner, total in _sums(claim, node):
+        found = [dimension(term) for term in total.terms]
+        if _UNKNOWN in found or len({*found}) == 1:
+            continue
+        usual = Counter(found).most_common(1)[0][0]
+        term, odd = next((x, n) for x, n in zip(total.terms, found, strict=True) if n != usual)
+        like = total.terms[found.index(usual)]
+        term, like = (x.operand if isinstance(x, Negative) else x for x in (term, like))
+        if len(plain(term)) < 80 > len(plain(like)):
+            yield (
+                f"The dimensions differ{f' in {owner}' * bool(owner)}: the term {plain(term)} is "
+                f"{_name(odd)}, but {plain(like)} beside it is {_name(usual)}."
+            )
+        return
+    whole, true = dimension(node), dimension(quantity)
+    if _UNKNOWN not in (whole, true) and whole != true and vocabulary.expr(node) != 0:
+        yield f"The formula has the dimension of {_name(whole)}, but the measure is {_name(true)}."
+
+
+def _sums(claim: Claim, node: Node) -> Iterator[tuple[str, Sum]]:
+    """Every sum, inner ones first, each with the abbreviation that it stands in."""
+    bodies = [("", node)]
+    for _, body in bodies:
+        for part in walk(body):
+            if isinstance(part, Name) and claim.vocabulary.is_abbreviation(part):
+                entry = (part.name, claim.vocabulary.body(part.name))
+                bodies += [entry] * (entry not in bodies)
+    for owner, body in reversed(bodies):
+        yield from ((owner, x) for x in reversed([*walk(body)]) if isinstance(x, Sum))
+
+
+def _name(dimension: sympy.Expr) -> str:
+    return _NAMES.get(dimension) or f"a {'rate' if dimension > 0 else 'time'}^{abs(dimension)}"

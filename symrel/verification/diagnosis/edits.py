@@ -1,0 +1,377 @@
+"""The smallest edit that turns a printed formula into the correct one.
+
+Going down the formula from its root, every operation is undone, which gives the value that each
+part would need if it alone were at fault. A part is a suspect if that value is its own negative,
+zero, a constant, another name, or differs from its own by one product of names. Two faults are
+found by trying each simple slip first. All this is done in floating point at two points, so it
+only proposes: the caller proves or rejects each proposal.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from itertools import combinations_with_replacement, islice
+from typing import NamedTuple, TypeAlias
+
+from symrel.notation.tree import (
+    Call,
+    Name,
+    Negative,
+    Node,
+    Number,
+    Power,
+    Product,
+    Quotient,
+    Sum,
+    children,
+    walk,
+    with_children,
+)
+
+Pair: TypeAlias = tuple[float, float]
+"""A value at each of the two points."""
+Path: TypeAlias = tuple[int, ...]
+
+_FUNCTIONS: dict[str, Callable[[float], float]] = {
+    "exp": math.exp,
+    "log": math.log,
+    "sqrt": math.sqrt,
+    "sin": math.sin,
+    "cos": math.cos,
+    "sinh": math.sinh,
+    "cosh": math.cosh,
+}
+_INVERSES: dict[str, Callable[[float], float]] = {
+    "exp": math.log,
+    "log": math.exp,
+    "sqrt": lambda x: x * x,
+}
+_TOLERANCE = 1e-8
+_MOST_PRODUCTS = 10_000
+_MOST_VISITS = 25_000
+"""Parts looked at in the search for two faults."""
+_COSTS = {
+    "sign": 10,
+    "subscript": 11,
+    "coefficient": 11,
+    "exponent": 11,
+    "name": 12,
+    "stray factor": 13,
+    "missing factor": 14,
+    "stray term": 15,
+    "missing term": 16,
+}
+
+
+@dataclass(frozen=True)
+class Edit:
+    """The part at `path` becomes `new`, or is struck out if that is None."""
+
+    kind: str
+    path: Path
+    new: Node | None
+    surcharge: int = 0
+    """How much less likely this slip is than others of its kind."""
+
+    @property
+    def cost(self) -> int:
+        return _COSTS[self.kind] + self.surcharge
+
+    def applied(self, node: Node, depth: int = 0) -> Node:
+        if depth == len(self.path):
+            assert self.new is not None
+            return self.new
+        i, parts = self.path[depth], children(node)
+        if self.new is None and depth + 1 == len(self.path):
+            rest = parts[:i] + parts[i + 1 :]
+            return rest[0] if len(rest) == 1 else with_children(node, rest)
+        return with_children(node, (*parts[:i], self.applied(parts[i], depth + 1), *parts[i + 1 :]))
+
+
+def leaves_of(node: Node) -> Iterator[Node]:
+    """The names, measures and other terms whose values the search must be given."""
+    if _is_leaf(node):
+        yield node
+    else:
+        for part in children(node):
+            yield from leaves_of(part)
+
+
+def _is_leaf(node: Node) -> bool:
+    if isinstance(node, Call):
+        return node.function not in _FUNCTIONS
+    return not isinstance(node, Number) and not children(node)
+
+
+class _Part(NamedTuple):
+    node: Node
+    value: Pair
+    parts: tuple[_Part, ...]
+
+
+class Search:
+    """Proposes edits, given the correct value and the value of every leaf that may be used."""
+
+    def __init__(self, leaves: Mapping[Node, Pair], correct: Pair) -> None:
+        self._leaves, self._correct = leaves, correct
+        self._nonzero = {leaf: value for leaf, value in leaves.items() if all(value)}
+
+    def single(self, node: Node) -> list[Edit]:
+        """The edits that mend the formula alone, likeliest first."""
+        try:
+            root = self._evaluated(node)
+        except (ArithmeticError, ValueError):
+            return []
+        if _close(root.value, self._correct):
+            # The fault is too small for floating point to see, so it can only be a tiny term.
+            return [edit for edit in self._slips(node, None, ()) if edit.kind == "stray term"]
+        return sorted(self._suspects(root, self._correct, None, ()), key=lambda edit: edit.cost)
+
+    def double(self, node: Node) -> list[tuple[Edit, Edit]]:
+        """Pairs of edits that mend the formula; the second is made in the result of the first."""
+        size = sum(1 for _ in walk(node))
+        slips = sorted(self._slips(node, None, ()), key=lambda edit: edit.cost)
+        pairs = [
+            (first, second)
+            for first in slips[: _MOST_VISITS // size]
+            for second in self.single(first.applied(node))[:1]
+        ]
+        return sorted(pairs, key=lambda pair: pair[0].cost + pair[1].cost)
+
+    def _evaluated(self, node: Node) -> _Part:
+        if isinstance(node, Number):
+            return _Part(node, (float(node.value),) * 2, ())
+        if _is_leaf(node):
+            return _Part(node, self._leaves[node], ())
+        parts = tuple(map(self._evaluated, children(node)))
+        first, second = zip(*(part.value for part in parts), strict=True)
+        return _Part(node, (_operate(node, first), _operate(node, second)), parts)
+
+    def _suspects(
+        self, part: _Part, needed: Pair, parent: Node | None, path: Path
+    ) -> Iterator[Edit]:
+        if all(part.value):
+            yield from self._replacements(part, needed, parent, path)
+        for i, inner in enumerate(part.parts):
+            try:
+                wanted = (_undo(part, i, needed[0], 0), _undo(part, i, needed[1], 1))
+            except (ArithmeticError, ValueError, KeyError):
+                continue
+            if math.isfinite(wanted[0] + wanted[1]):
+                yield from self._suspects(inner, wanted, part.node, (*path, i))
+
+    def _replacements(
+        self, part: _Part, needed: Pair, parent: Node | None, path: Path
+    ) -> Iterator[Edit]:
+        node, value = part.node, part.value
+        ratio = (needed[0] / value[0], needed[1] / value[1])
+        is_exponent = isinstance(parent, Power) and path[-1] == 1
+        if abs(ratio[0]) + abs(ratio[1]) < _TOLERANCE:
+            if isinstance(parent, Sum):
+                yield Edit("stray term", path, None)
+            return
+        if isinstance(parent, Product) and _close(needed, (1, 1)):
+            yield Edit("coefficient" if isinstance(node, Number) else "stray factor", path, None)
+        elif isinstance(node, Number) and (number := _constant(needed)) and number > 0:
+            unlikely = 8 * (number.denominator > 1 and node.value.denominator == 1)
+            if isinstance(parent, Power) and is_exponent and number == 1:
+                yield Edit("exponent", path[:-1], parent.base)
+            else:
+                kind = "exponent" if is_exponent else "coefficient"
+                yield Edit(kind, path, _number(number), unlikely)
+        if not part.parts:
+            for leaf, other in self._nonzero.items():
+                if _close(needed, other) and leaf != node:
+                    yield _renaming(node, leaf, path)
+        if not isinstance(node, Number | Power | Negative) and not isinstance(parent, Power):
+            power = _power_between(value, needed)
+            if power is not None:
+                yield Edit("exponent", path, Power(node, _number(power)), int(bool(part.parts)))
+        if not isinstance(parent, Product | Negative):
+            yield from self._term_edits(part, ratio, parent, path)
+        if isinstance(node, Sum) or not isinstance(parent, Sum | Negative):
+            gap = (needed[0] - value[0], needed[1] - value[1])
+            if found := self._product_for(gap):
+                factor, names = found
+                terms = node.terms if isinstance(node, Sum) else (node,)
+                new = Sum((*terms, _times(factor, _product(names))))
+                unlikely = 2 * (len(terms) == 1) + 4 * (factor.denominator > 1)
+                yield Edit("missing term", path, new, unlikely)
+
+    def _term_edits(
+        self, part: _Part, ratio: Pair, parent: Node | None, path: Path
+    ) -> Iterator[Edit]:
+        """Edits of a whole term: its sign, or a number or a name that it lacks."""
+        factor = _constant(ratio)
+        if factor == -1:
+            yield Edit("sign", path, _negated(part.node), int(not isinstance(parent, Sum)))
+        elif factor is not None:
+            if factor > 1 and factor.denominator == 1:
+                yield Edit("coefficient", path, _times(factor, part.node), 2)
+        else:
+            for leaf, value in self._nonzero.items():
+                if _close(ratio, value):
+                    yield Edit("missing factor", path, _extended(part.node, leaf))
+
+    def _slips(self, node: Node, parent: Node | None, path: Path) -> Iterator[Edit]:
+        """Every simple slip that could have been made."""
+        if isinstance(parent, Sum):
+            yield Edit("sign", path, _negated(node))
+            yield Edit("stray term", path, None)
+        elif parent is None:
+            yield Edit("sign", path, _negated(node))
+        if _is_leaf(node):
+            for leaf in self._nonzero:
+                if leaf != node and (edit := _renaming(node, leaf, path)).kind == "subscript":
+                    yield Edit(edit.kind, path, leaf, 2)
+            if not isinstance(parent, Power):
+                yield Edit("exponent", path, Power(node, _number(Fraction(2))), 5)
+            return
+        if isinstance(node, Power) and isinstance(node.exponent, Number):
+            for power in (node.exponent.value + 1, node.exponent.value - 1):
+                if power >= 1:
+                    new = Power(node.base, _number(power)) if power > 1 else node.base
+                    yield Edit("exponent", path, new)
+        for i, part in enumerate(children(node)):
+            yield from self._slips(part, node, (*path, i))
+
+    @cached_property
+    def _products(self) -> tuple[list[float], list[tuple[Node, ...]]]:
+        """Products of leaves, sorted by the logarithm of their ratio between the two points."""
+        logs = {leaf: math.log(abs(a / b)) for leaf, (a, b) in self._nonzero.items()}
+        leaves = [leaf for leaf, log in logs.items() if abs(log) > _TOLERANCE]
+        steps = [logs[leaf] for leaf in leaves]
+        choices = (
+            chosen
+            for degree in range(40)
+            for chosen in combinations_with_replacement(range(len(leaves)), degree)
+        )
+        table = sorted((sum(steps[i] for i in c), c) for c in islice(choices, _MOST_PRODUCTS))
+        return [log for log, _ in table], [tuple(leaves[i] for i in c) for _, c in table]
+
+    def _product_for(self, value: Pair) -> tuple[Fraction, tuple[Node, ...]] | None:
+        """A number and the fewest leaves whose product has this value."""
+        if not value[0] or not value[1]:
+            return None
+        logs, products = self._products
+        log = math.log(abs(value[0] / value[1]))
+        near = products[bisect_left(logs, log - _TOLERANCE) : bisect_left(logs, log + _TOLERANCE)]
+        for names in sorted(near, key=len):
+            a, b = (value[k] / math.prod(self._leaves[x][k] for x in names) for k in (0, 1))
+            if factor := _constant((a, b)):
+                return factor, names
+        return None
+
+
+def _operate(node: Node, values: tuple[float, ...]) -> float:
+    match node:
+        case Sum():
+            return sum(values)
+        case Product():
+            return math.prod(values)
+        case Quotient():
+            return values[0] / values[1]
+        case Power():
+            return math.pow(*values)
+        case Call(function):
+            return _FUNCTIONS[function](values[0])
+    return -values[0]
+
+
+def _undo(whole: _Part, i: int, needed: float, point: int) -> float:
+    """The value that part i needs, for the whole to have the needed value."""
+    own, other = whole.parts[i].value[point], whole.parts[-1 - i].value[point]
+    match whole.node:
+        case Sum():
+            return own + (needed - whole.value[point])
+        case Product():
+            return own * needed / whole.value[point]
+        case Quotient():
+            return other / needed if i else other * needed
+        case Power() if i:
+            return math.log(abs(needed)) / math.log(abs(other))
+        case Power():
+            return math.copysign(math.pow(abs(needed), 1 / other), own)
+        case Call(function):
+            return _INVERSES[function](needed)
+    return -needed
+
+
+def _close(a: Pair, b: Pair) -> bool:
+    return abs(a[0] - b[0]) <= _TOLERANCE * abs(b[0]) and abs(a[1] - b[1]) <= _TOLERANCE * abs(b[1])
+
+
+def _constant(value: Pair) -> Fraction | None:
+    """The simple fraction that a value is at both points."""
+    if not _close(value, (value[1], value[0])) or not math.isfinite(value[0]):
+        return None
+    for simple in (Fraction(value[0]).limit_denominator(100), Fraction(f"{value[0]:.6g}")):
+        if _close(value, (float(simple),) * 2):
+            return simple
+    return None
+
+
+def _power_between(base: Pair, value: Pair) -> Fraction | None:
+    """The whole n > 1 with base**n = value."""
+    if min(*base, *value) <= 0 or 1 in base:
+        return None
+    n = _constant((math.log(value[0], base[0]), math.log(value[1], base[1])))
+    return n if n is not None and n > 1 and n.denominator == 1 else None
+
+
+def _renaming(old: Node, new: Node, path: Path) -> Edit:
+    if isinstance(old, Name) and isinstance(new, Name) and _stem(old) == _stem(new):
+        return Edit("subscript", path, new)
+    return Edit("name", path, new, 2 * (type(old) is not type(new)))
+
+
+def _stem(name: Name) -> str:
+    return re.split(r"[\d_]", name.name)[0]
+
+
+def _number(value: Fraction) -> Node:
+    if value.denominator == 1:
+        return Number(value)
+    if Fraction(text := f"{float(value):.6g}") == value:
+        return Number(value, text)
+    return Quotient(Number(Fraction(value.numerator)), Number(Fraction(value.denominator)))
+
+
+def _negated(node: Node) -> Node:
+    return node.operand if isinstance(node, Negative) else Negative(node)
+
+
+def _factors(node: Node) -> tuple[Node, ...]:
+    if node == Number(Fraction(1)):
+        return ()
+    return node.factors if isinstance(node, Product) else (node,)
+
+
+def _joined(factors: tuple[Node, ...]) -> Node:
+    if len(factors) > 1:
+        return Product(factors)
+    return factors[0] if factors else Number(Fraction(1))
+
+
+def _product(leaves: tuple[Node, ...]) -> Node:
+    powers = Counter(leaves).items()
+    return _joined(tuple(x if n == 1 else Power(x, Number(Fraction(n))) for x, n in powers))
+
+
+def _times(factor: Fraction, node: Node) -> Node:
+    if factor < 0 or isinstance(node, Negative):
+        return _negated(_times(-factor, node) if factor < 0 else _times(factor, _negated(node)))
+    return _joined((*_factors(_number(factor)), *_factors(node)))
+
+
+def _extended(node: Node, factor: Node) -> Node:
+    if isinstance(node, Negative):
+        return Negative(_extended(node.operand, factor))
+    return _joined((*_factors(node), factor))

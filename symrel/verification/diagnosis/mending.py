@@ -1,0 +1,197 @@
+"""A proposed edit, proved and put in words."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from difflib import SequenceMatcher
+
+import sympy
+
+from symrel.errors import SymrelError
+from symrel.formula.solutions import Solution, free_symbols, terms_of
+from symrel.notation.atoms import LawName, Measure
+from symrel.notation.convert import from_sympy
+from symrel.notation.tree import (
+    Marked,
+    MeasureWord,
+    Name,
+    Negative,
+    Node,
+    Number,
+    Product,
+    Sum,
+    children,
+    walk,
+    with_children,
+)
+from symrel.notation.writer import plain
+from symrel.verification.claim import Claim
+from symrel.verification.decision.comparison import compare
+from symrel.verification.decision.points import concrete_laws, ordered, region_of
+from symrel.verification.decision.sides import fixed, side, values
+from symrel.verification.diagnosis.edits import Edit, Pair, Search, leaves_of
+
+_MOST_PROOFS = 4
+_MOST_NODES = 5000
+
+
+@dataclass(frozen=True)
+class Mending:
+    printed: Node
+    mended: Node
+    """The formula before and after, with the parts that differ marked."""
+    edits: Sequence[Edit]
+    lines: Sequence[str]
+
+
+def mend(claim: Claim, node: Node, quantity: sympy.Expr, *, twice: bool = True) -> Mending | None:
+    """The one or two edits after which a formula is proved to be the quantity."""
+    vocabulary, model = claim.vocabulary, claim.model
+    versions = [*dict.fromkeys([node, _with_single_uses_written_out(claim, node)])]
+    try:
+        search = _search(claim, versions, quantity)
+    except SymrelError:
+        return None
+    if search is None:
+        return None
+
+    def proposals() -> Iterator[tuple[Node, Sequence[Edit]]]:
+        for version in versions:
+            yield from ((version, (edit,)) for edit in search.single(version)[: _MOST_PROOFS * 5])
+        for version in versions if twice else ():
+            yield from ((version, pair) for pair in search.double(version)[:_MOST_PROOFS])
+
+    for version, edits in proposals():
+        steps = [version]
+        for edit in edits:
+            steps.append(edit.applied(steps[-1]))
+        try:
+            mended = side(vocabulary.expr(steps[-1]))
+            if compare(mended, side(quantity), model).outcome != "holds":
+                continue
+        except SymrelError:
+            continue
+        opening = "It holds after one change" if len(edits) == 1 else "It holds after two changes"
+        changes = "; and ".join(map(_in_words, edits, steps))
+        return Mending(*_marked(version, steps[-1]), edits, [f"{opening}: {changes}."])
+    return None
+
+
+def _with_single_uses_written_out(claim: Claim, node: Node) -> Node:
+    """A slip may be inside an abbreviation. One that is used once can be searched in place."""
+    vocabulary = claim.vocabulary
+    uses: Counter[Node] = Counter()
+    pending = [node]
+    while pending and uses.total() < _MOST_NODES:
+        names = [
+            x for x in walk(pending.pop()) if isinstance(x, Name) and vocabulary.is_abbreviation(x)
+        ]
+        uses.update(names)
+        pending += [vocabulary.body(name.name) for name in names]
+    return vocabulary.written_out(
+        node, lambda x: uses[x] == 1 and not isinstance(vocabulary.body(x.name), MeasureWord)
+    )
+
+
+def _search(claim: Claim, versions: Sequence[Node], quantity: sympy.Expr) -> Search | None:
+    """The search, with the values of every leaf that is printed or could have been meant."""
+    if sum(1 for _ in walk(versions[-1])) > _MOST_NODES:
+        return None
+    model = fixed(claim.model, concrete_laws(claim.model, "erlang"))
+    correct = side(quantity)(model)
+    printed = [leaf for version in versions for leaf in leaves_of(version)]
+    solutions: dict[Node, Solution] = {}
+    for leaf in dict.fromkeys([*printed, *_unprinted(claim, quantity, printed)]):
+        try:
+            solutions[leaf] = side(claim.vocabulary.expr(leaf))(model)
+        except SymrelError:
+            if leaf in printed:
+                raise
+    symbols = {x for solution in (correct, *solutions.values()) for x in free_symbols(solution)}
+    points = region_of(model).scattered(symbols, 2, decades=0.25) * (1 if symbols else 2)
+
+    def pair(solution: Solution) -> Pair | None:
+        found = [float(value) for value in values(solution, points, 15) if value]
+        return (found[0], found[1]) if len(found) == 2 else None
+
+    leaves = {leaf: value for leaf, solution in solutions.items() if (value := pair(solution))}
+    target = pair(correct)
+    return Search(leaves, target) if target and leaves.keys() >= {*printed} else None
+
+
+def _unprinted(claim: Claim, quantity: sympy.Expr, printed: Sequence[Node]) -> Iterator[Node]:
+    """The leaves that the formula lacks, but that a correct one might have."""
+    model, correct = claim.model, side(quantity)(claim.model)
+    yield from (Name(x.name) for x in ordered(free_symbols(correct)))
+    yield from (Name(name) for name in (*model.definitions, *model.fixed) if name not in model.laws)
+    terms = [x for x in terms_of(correct) if x.has(LawName) and x.is_Function]
+    yield from map(from_sympy, sorted(terms, key=sympy.default_sort_key))
+    stems = {leaf.name.rstrip("0123456789_") for leaf in printed if isinstance(leaf, Name)}
+    yield from (Name(name) for name in claim.definitions if name.rstrip("0123456789_") in stems)
+    kinds = {leaf.measure.kind for leaf in printed if isinstance(leaf, MeasureWord)}
+    if "sojourn" in kinds and len(model.states) <= 30:
+        yield from (MeasureWord(Measure("sojourn", (state,))) for state in model.states)
+    if "p" in kinds and len(model.transitions) <= 60:
+        yield from (MeasureWord(Measure("p", (a.source, a.target))) for a in model.transitions)
+
+
+def _in_words(edit: Edit, before: Node) -> str:
+    line = [before]
+    for i in edit.path:
+        line.append(children(line[-1])[i])
+    old, new = line[-1], edit.new
+    if edit.kind == "missing term":
+        assert isinstance(new, Sum)
+        return f"add the term {_brief(new.terms[-1])} to {_brief(old)}"
+    if edit.kind == "stray term":
+        return f"strike out the term {_brief(old)}"
+    if edit.kind == "sign":
+        return f"change the sign of {_brief(old) if edit.path else 'the whole'}"
+    # The term around the edit is what a reader can find on the page.
+    depth = len(line) - 1
+    while depth and not isinstance(line[depth - 1], Sum) and _size(line[depth - 1]) <= 16:
+        depth -= 1
+    if new is None:
+        depth = min(depth, len(line) - 2)
+    term = line[depth]
+    change = (
+        f"{_brief(term)} should be {_brief(Edit(edit.kind, edit.path[depth:], new).applied(term))}"
+    )
+    if isinstance(term, Name | Number) and depth:
+        change += f" in {_brief(line[depth - 1])}"
+    return f"{change} ({edit.kind})"
+
+
+def _size(node: Node) -> int:
+    return sum(1 for _ in walk(node))
+
+
+def _brief(node: Node) -> str:
+    text = plain(node)
+    return text if len(text) <= 70 else f"{text[:40]} ... {text[-20:]}"
+
+
+def _marked(before: Node, after: Node) -> tuple[Node, Node]:
+    """Both formulas, with the smallest parts that differ marked."""
+    if before == after:
+        return before, after
+    old, new = children(before), children(after)
+    if type(before) is type(after) and old and len(old) == len(new):
+        if with_children(before, new) == after:
+            first, second = zip(*map(_marked, old, new), strict=True)
+            return with_children(before, first), with_children(after, second)
+    elif type(before) is type(after) and isinstance(before, Sum | Product):
+        blocks = SequenceMatcher(None, old, new, autojunk=False).get_matching_blocks()
+        kept = [{block[k] + i for block in blocks for i in range(block.size)} for k in (0, 1)]
+        first, second = (
+            tuple(part if i in same else _mark(part) for i, part in enumerate(parts))
+            for parts, same in zip((old, new), kept, strict=True)
+        )
+        return with_children(before, first), with_children(after, second)
+    return _mark(before), _mark(after)
+
+
+def _mark(node: Node) -> Node:
+    return Negative(Marked(node.operand)) if isinstance(node, Negative) else Marked(node)

@@ -1,0 +1,1 @@
+"""Verdicts for people: in a terminal, in a notebook, and as a page of Markdown."""

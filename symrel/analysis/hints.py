@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
+from math import inf
 from typing import TypeVar
 
 import sympy
@@ -20,7 +21,7 @@ from symrel.formula.solutions import Combination
 from symrel.model.diagram import Reward, Transition
 from symrel.model.model import Model
 from symrel.notation.atoms import Domain, LawName, Measure, MeasureAtom, Moment
-from symrel.notation.names import GREEK, s
+from symrel.notation.names import GREEK, s, split_name
 
 _MOST_STATES = 64
 """A larger model suggests nothing: its steps and its exit rates would fill pages."""
@@ -74,7 +75,7 @@ class _Reader:
         found = {x for arrow in self._arrows for x in arrow.weight.atoms(sympy.Add)}
         return sorted(found, key=sympy.default_sort_key)
 
-    def ratios(self) -> dict[sympy.Expr, sympy.Expr]:
+    def ratios(self) -> list[tuple[sympy.Expr, sympy.Expr]]:
         """Pair each rate that leads away from the start with the rate that most often undoes it."""
         arrows = [a for a in self._model.transitions if a.source != a.target]
         distance = _distances(self._model.initial, arrows)
@@ -85,11 +86,14 @@ class _Reader:
         repairs = {_rate_in(arrow) for back in returns.values() for arrow in back}
         votes: dict[sympy.Expr, Counter[sympy.Expr]] = defaultdict(Counter)
         for arrow in arrows:
-            if (failure := _rate_in(arrow)).is_Symbol and failure not in repairs:
+            leads_away = distance.get(arrow.target, 0) > distance.get(arrow.source, inf)
+            if leads_away and (failure := _rate_in(arrow)).is_Symbol and failure not in repairs:
                 for back in returns[arrow.target]:
                     if (repair := _rate_in(back)) != 1:
                         votes[failure][repair] += len(arrows) if back.target == arrow.source else 1
-        return {failure: count.most_common(1)[0][0] for failure, count in votes.items()}
+        pairs = [(failure, count.most_common(1)[0][0]) for failure, count in votes.items()]
+        laws = dict.fromkeys(_rate_in(arrow) for arrow in arrows if arrow.law)
+        return pairs + [(failure, law) for failure, _ in pairs[:1] for law in laws]
 
     def kernel(self, expr: sympy.Expr) -> Combination | None:
         if (measure := self._primitive(expr)) is None or not self._arrows:
@@ -192,5 +196,5 @@ def _rate_in(arrow: Transition) -> sympy.Expr:
         return 1 / Moment(LawName(arrow.law), 1)
     factors = [x for x in sympy.Mul.make_args(arrow.weight) if x.is_Symbol]
     if len(factors) > 1:
-        factors = [x for x in factors if re.split(r"[_\d]", x.name)[0] in GREEK]
+        factors = [x for x in factors if split_name(x.name)[0] in GREEK]
     return factors[0] if len(factors) == 1 else _ONE

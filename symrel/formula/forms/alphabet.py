@@ -32,7 +32,12 @@ class Letter(NamedTuple):
 class Alphabet:
     """Parameters and other generators, their complements, and names for parts."""
 
-    def __init__(self) -> None:
+    def __init__(self, positive: Iterable[sympy.Expr]) -> None:
+        self._counts: dict[sympy.Expr, float] = {}
+        for expr in positive:  # a rate (n - 2) lambda shows that n is no small number
+            constant, rest = expr.as_coeff_Add()
+            if constant < 0 and rest.is_Symbol:
+                self._counts[rest] = max(1 - 2 * float(constant), self._counts.get(rest, 0))
         self.letters: list[Letter] = []
         self.generators: dict[sympy.Expr, int] = {}
         self._lengths: dict[Monomial, int] = {}
@@ -45,8 +50,13 @@ class Alphabet:
         """The letter for a parameter, or for a term such as g*(lambda)."""
         if expr not in self.generators:
             node = from_sympy(expr)
-            self.generators[expr] = self._append(Letter(node, length(node), _sample(expr)))
+            sample = self._counts.get(expr) or _sample(expr)
+            self.generators[expr] = self._append(Letter(node, length(node), sample))
         return self.generators[expr]
+
+    def probabilities(self) -> list[int]:
+        """The generators that may lie between 0 and 1."""
+        return [x for x in self.generators.values() if 0 < self.letters[x].sample < 1]
 
     def complement(self, letter: int) -> int:
         """A new letter for 1 - x. Its brackets are free, so that it is kept whole."""

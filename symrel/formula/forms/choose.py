@@ -2,81 +2,59 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from math import inf
 
 import sympy
 
 from symrel.algebra.rational import RationalFunction
-from symrel.errors import (
-    InputError,
-    NoClosedFormError,
-    SelfCheckError,
-    UnsupportedError,
-    suggestion,
-)
-from symrel.formula.forms.draft import Role
+from symrel.errors import InputError, NoClosedFormError, UnsupportedError, suggestion
+from symrel.formula.forms.compose import Style, compose
 from symrel.formula.forms.form import Form, Hints
 from symrel.formula.forms.length import SYMBOL, length
-from symrel.formula.forms.naming import Family, subscript_of
-from symrel.formula.forms.order import with_exponentials_raised
-from symrel.formula.forms.outline import Outline
-from symrel.formula.forms.proof import is_equal
-from symrel.formula.forms.sheet import Sheet
-from symrel.formula.forms.steps import Steps
-from symrel.formula.inversion import closed_form, exponential_sum
+from symrel.formula.forms.recipes import by_exit_rates, by_kernel, by_steps
+from symrel.formula.forms.trees import replaced
+from symrel.formula.inversion import exponential_sum, pole_factors
 from symrel.formula.solutions import (
     Combination,
+    Explicit,
     Inverse,
     Solution,
+    as_rational,
+    free_symbols,
     leaves,
     numerical_parts,
-    substitute,
-    terms_of,
 )
-from symrel.notation.atoms import Moment, SumOverRoots
-from symrel.notation.convert import from_sympy
 from symrel.notation.names import s
 from symrel.notation.tree import Name, Node
 
-
-@dataclass(frozen=True, kw_only=True)
-class _Style:
-    naming: float = 5 * SYMBOL
-    """What a definition costs the reader, beyond its own length."""
-    factor: bool = True
-    nest: bool = True
-    exit_rates: bool = False
-    fractions: bool = False
-    ratios: bool = False
-    kernel: bool = False
-    steps: bool = False
-
-
 _STYLES = {
-    "short": _Style(),
-    "factored": _Style(naming=inf, nest=False),
-    "expanded": _Style(naming=inf, nest=False, factor=False),
-    "parts": _Style(fractions=True),
-    "named": _Style(naming=SYMBOL, exit_rates=True),
-    "ratios": _Style(ratios=True),
-    "kernel": _Style(naming=inf, kernel=True, fractions=True),
-    "steps": _Style(naming=2 * SYMBOL, steps=True),
+    "short": Style(),
+    "factored": Style(naming=inf, nest=False),
+    "expanded": Style(naming=inf, nest=False, factor=False),
+    "parts": Style(fractions=True),
+    "named": Style(naming=SYMBOL, as_authors=True),
+    "ratios": Style(ratios=True),
+    "kernel": Style(naming=inf, fractions=True, recipe=by_kernel),
+    "steps": Style(naming=2 * SYMBOL, recipe=by_steps),
 }
 FORMS = tuple(_STYLES)
+_NEEDS = {
+    "kernel": "a long-run measure or a mean time of a small model",
+    "steps": "a long-run measure, a mean time or a transform of a small Markov chain",
+}
 
 _NO_HINTS = Hints()
-_COMFORTABLE = 80 * SYMBOL
-"""The length up to which one quotient is preferred to any recipe for it."""
-_RECIPE_SHARE = 0.7
-"""How much of the quotient's length a recipe may take, to be preferred."""
+_ONE_LINE = 32 * SYMBOL
+"""A formula of up to this length is given no named parts."""
+_COMFORTABLE = 50 * SYMBOL
+"""Up to this length, the reduced formula is preferred to one written from the model."""
+_STEPS_SHARE = 0.7
+"""How much of the length of one quotient a series of steps may take, and be preferred to it."""
+_FEW_TERMS = 32
 _HOPELESS_TERMS = 150
-"""A quotient of more terms than this is not shortened if there is a recipe."""
-
-
-class _DoesNotApply(Exception):
-    """The model gives no way to write this solution in the style asked for."""
+"""A quotient of more terms is not shortened, if the steps are shorter than its terms."""
 
 
 def make_form(
@@ -84,145 +62,106 @@ def make_form(
 ) -> Form:
     """The named form of a solution, proved equal to it.
 
-    A time function of numeric rates may be rounded to `digits`, in the short form only.
+    In the short form only, a time function of numeric rates may be rounded to `digits`.
     """
-    if name not in FORMS:
-        hint = suggestion(name, FORMS) or f" The forms are: {', '.join(FORMS)}."
-        raise InputError(f"There is no form '{name}'.{hint}")
+    require_form(name)
     if numerical := numerical_parts(solution):
         raise NoClosedFormError(numerical[0].reason)
     if name == "short":
-        return _rounded(_shortest(solution, hints), solution, digits)
-    try:
-        return _written(solution, name, hints)
-    except _DoesNotApply as reason:
-        raise UnsupportedError(f"This measure has no '{name}' form: {reason}.") from None
+        return _rounded(solution, hints, digits)
+    if (
+        form := _named(solution, hints)
+        if name == "named"
+        else compose(solution, name, _STYLES[name], hints)
+    ):
+        return form
+    raise UnsupportedError(f"The '{name}' form needs {_NEEDS[name]}. Choose another form.")
 
 
-def form_length(form: Form) -> int:
-    """The length of a form with all its definitions, in half symbols."""
+def require_form(name: str) -> None:
+    """Refuse a name that is no form's."""
+    if name not in FORMS:
+        hint = suggestion(name, FORMS) or f" The forms are: {', '.join(FORMS)}."
+        raise InputError(f"There is no form '{name}'.{hint}")
+
+
+def _length(form: Form) -> int:
     return length(form.body) + sum(length(name) + length(x) for name, x in form.where)
 
 
-def _shortest(solution: Solution, hints: Hints) -> Form:
-    size = sum(leaf.size for leaf in leaves(solution) if isinstance(leaf, RationalFunction))
-    direct = _written(solution, "short", hints) if size <= _HOPELESS_TERMS else None
-    if direct and form_length(direct) <= _COMFORTABLE:
-        return direct
-    recipe = min(_recipes(solution, hints), key=form_length, default=None)
-    if recipe and not direct and form_length(recipe) < 2 * SYMBOL * size:
-        return replace(recipe, name="short")
-    direct = direct or _written(solution, "short", hints)
-    if recipe and form_length(recipe) <= _RECIPE_SHARE * form_length(direct):
-        return replace(recipe, name="short")
-    return direct
+def _least(*forms: Form | None) -> Form:
+    return min(filter(None, forms), key=_length)
 
 
-def _recipes(solution: Solution, hints: Hints) -> Iterator[Form]:
-    for name in ("steps", "kernel"):
-        try:
-            yield _written(solution, name, hints)
-            return
-        except _DoesNotApply:
-            continue
+def _terms(solution: Solution) -> int:
+    return sum(leaf.size for leaf in leaves(solution) if isinstance(leaf, RationalFunction))
 
 
-def _written(solution: Solution, name: str, hints: Hints) -> Form:
-    style = _STYLES[name]
-    sheet = Sheet(hints.definitions, nest=style.nest)
-    recipe = _Recipe(style, hints, Steps(sheet))
-    outline = Outline(sheet, recipe, factored=style.factor)
-    written = _in_ratios(solution, hints, outline) if style.ratios else solution
-    body = outline.node(written, hints.measure)
-    if style.steps and not recipe.is_used:
-        raise _DoesNotApply(_NO_STEPS)
-    if style.kernel and not recipe.is_used:
-        raise _DoesNotApply("it is not a long-run measure or a mean time of the embedded chain")
-
-    if style.steps:
-        sheet.multiply_out(style.naming)
-    if style.factor:
-        sheet.keep_complements_whole()
-        sheet.use_model_names()
-    if style.naming < inf:
-        sheet.name_sums(_suggestions(hints, style), style.naming)
-    draft = outline.draft(body)
-    draft.settle(style.naming)
-    if style.fractions:
-        draft.name_fractions()
-    form = draft.form(name, frozenset(hints.names))
-
-    if not is_equal(form, solution):
-        if style.steps:
-            raise _DoesNotApply(_NO_STEPS)
-        raise SelfCheckError(f"The '{name}' form differs from the formula that it was made from.")
-    where = tuple((left, with_exponentials_raised(right)) for left, right in form.where)
-    return replace(form, body=with_exponentials_raised(form.body), where=where)
+def _named(solution: Solution, hints: Hints) -> Form:
+    style = _STYLES["named"]
+    recipe = partial(by_exit_rates, terms=2 * _HOPELESS_TERMS)
+    in_exit_rates = compose(solution, "named", replace(style, recipe=recipe), hints)
+    if in_exit_rates and _terms(solution) > _HOPELESS_TERMS:
+        return in_exit_rates
+    return _least(compose(solution, "named", style, hints), in_exit_rates)
 
 
-_NO_STEPS = "it is not the solution of the balance equations of a small Markov chain"
+def _rounded(solution: Solution, hints: Hints, digits: int) -> Form:
+    """The shortest form, with time functions of numeric rates in decimals where that is shorter."""
+    decimals: dict[Node, Node] = {}
 
-
-@dataclass
-class _Recipe:
-    """Writes a measure by its steps or its kernel form, where the style asks for that."""
-
-    style: _Style
-    hints: Hints
-    steps: Steps
-    is_used: bool = False
-
-    def __call__(
-        self, outline: Outline, measure: sympy.Expr | None, solution: Solution
-    ) -> Node | None:
-        if measure is None or not isinstance(solution, RationalFunction | Combination):
-            return None
-        if self.style.steps and (balance := self.hints.balance(measure)):
-            self.is_used = True
-            return self.steps.piece(balance)
-        if self.style.kernel and (kernel := self.hints.kernel(measure)):
-            self.is_used = True
-            return outline.sheet.quotient(RationalFunction.of(outline.in_named_parts(kernel)))
-        return None
-
-
-def _suggestions(hints: Hints, style: _Style) -> Iterator[tuple[sympy.Expr, Role]]:
-    """The sums that the model itself is made of."""
-    for state, rate in hints.exit_rates().items():
-        is_named = style.exit_rates and not style.steps
-        yield rate, Role(Family.EXIT_RATE, subscript_of(state), keep=True) if is_named else Role()
-        yield s + rate, Role()
-    for expr in hints.sums():
-        yield expr, Role()
-
-
-def _in_ratios(solution: Solution, hints: Hints, outline: Outline) -> Solution:
-    """The solution with rho mu for each failure rate, and rho / lambda for a mean repair time."""
-    terms = set(terms_of(solution))
-    point = {}
-    for failure, repair in hints.ratios().items():
-        mean = 1 / repair
-        replaced = mean if isinstance(mean, Moment) else failure
-        if replaced in point or not any(term.has(replaced) for term in terms):
-            continue
-        value = failure * mean
-        label = next((Name(x) for x, known in hints.definitions.items() if known == value), None)
-        role = Role(Family.RATIO, subscript_of(failure.name), keep=True, label=label)
-        rho = outline.part(from_sympy(value), role)
-        point[replaced] = rho / failure if replaced is mean else rho * repair
-    return substitute(solution, point)
-
-
-def _rounded(form: Form, solution: Solution, digits: int) -> Form:
-    """The form with each time function of numeric rates in decimals, where that is shorter."""
-
-    def in_decimals(exact: Node, part: Solution) -> Node | None:
+    def set_aside(part: Solution) -> Solution:
+        if isinstance(part, Combination):
+            return Combination(part.expr, {key: set_aside(x) for key, x in part.parts.items()})
         if not isinstance(part, Inverse) or part.transform.free_symbols - {s}:
-            return None
-        decimals = exponential_sum(part, digits)
-        is_implicit = closed_form(part).has(SumOverRoots)
-        return decimals if is_implicit or length(decimals) < length(exact) else None
+            return part
+        rounded = exponential_sum(part, digits)
+        is_explicit = all(degree <= 2 for _, degree, _ in pole_factors(part.transform))
+        if is_explicit and _length(_reduced(part, hints)) <= length(rounded):
+            return part
+        decimals[Name(name := f"#decimals{len(decimals)}")] = rounded
+        return Explicit(sympy.Symbol(name))
 
-    if decimals := in_decimals(form.written_out(), solution):
-        return replace(form, body=decimals, where=())
+    return _shortest(set_aside(solution), hints).rewritten(lambda x: replaced(x, decimals))
+
+
+def _shortest(solution: Solution, hints: Hints) -> Form:
+    def written(style: Style) -> Form | None:
+        return compose(solution, "short", style, hints)
+
+    terms = _terms(solution)
+    quotient = _reduced(solution, hints) if terms <= _HOPELESS_TERMS else None
+    if quotient and _length(quotient) <= _COMFORTABLE:
+        return quotient
+    steps = written(_STYLES["steps"]) or written(_STYLES["kernel"])
+    if not (quotient or (steps and _length(steps) < 2 * SYMBOL * terms)):
+        quotient = _reduced(solution, hints)
+    if in_exit_rates := written(Style(recipe=partial(by_exit_rates, terms=_FEW_TERMS))):
+        quotient = _least(quotient, in_exit_rates)
+    if quotient and not (steps and _length(steps) <= _STEPS_SHARE * _length(quotient)):
+        return quotient
+    return _least(steps)
+
+
+def _reduced(solution: Solution, hints: Hints) -> Form:
+    """The reduced formula, with named parts unless it fits on a line without them."""
+    form = _least(compose(solution, "short", Style(), hints))
+    if form.where and _length(form) <= _ONE_LINE:
+        whole = _least(compose(solution, "short", Style(naming=inf), hints))
+        form = whole if _length(whole) <= _ONE_LINE else form
+    if _is_plain_arithmetic(solution) and (quotient := as_rational(solution)) is not None:
+        return _least(form, _reduced(quotient, hints))
     return form
+
+
+def _is_plain_arithmetic(solution: Solution) -> bool:
+    """Whether a combination may be multiplied out: it is small, and weighs nothing by a cost."""
+    if not isinstance(solution, Combination):
+        return False
+    if not free_symbols(solution):
+        return True
+    expr = solution.expr
+    has_costs = expr.free_symbols - solution.parts.keys() or expr.atoms(sympy.Number) - {1, -1}
+    parts = solution.parts.values()
+    is_small = all(isinstance(part, RationalFunction) and part.size <= 20 for part in parts)
+    return not has_costs and is_small and len(parts) <= 3

@@ -8,9 +8,17 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from symrel.formula.forms.form import Form
-from symrel.formula.forms.length import length, price
+from symrel.formula.forms.length import SYMBOL, length, price
 from symrel.formula.forms.naming import Family, Namer
-from symrel.formula.forms.order import arranged, is_complement, merged, polished
+from symrel.formula.forms.order import (
+    Rank,
+    arranged,
+    is_complement,
+    is_kernel_entry,
+    merged,
+    polished,
+    rank,
+)
 from symrel.formula.forms.trees import (
     bound_variables,
     factors_of,
@@ -19,6 +27,7 @@ from symrel.formula.forms.trees import (
     rewritten,
     unsigned,
 )
+from symrel.notation.names import natural_order
 from symrel.notation.tree import (
     Call,
     Name,
@@ -33,8 +42,9 @@ from symrel.notation.tree import (
 )
 
 _DEEPEST = 3
+_TRIVIAL = 2 * SYMBOL
 _SUBSTANTIAL = 24
-"""The length from which a numerator or a denominator is called N or D."""
+"""The length from which a numerator or a denominator is called N or D, if it has other factors."""
 
 
 class Role(NamedTuple):
@@ -63,7 +73,7 @@ class Draft:
     def settle(self, naming: float) -> None:
         """Keep the names that pay for themselves, given that a definition costs `naming`."""
         self.body = merged(self.body)
-        self.parts = {name: merged(self.parts[name]) for name in self._top_down()}
+        self.parts = {x: merged(self.parts[x]) for x in in_order_of_use(self.parts, self.body)}
         self._write_out(naming)
         self._name_integrals()
         while self._name_a_repeat(naming):
@@ -96,8 +106,8 @@ class Draft:
         """The finished form, with real names."""
         self.body = arranged(self.body)
         self.parts = {key: arranged(value) for key, value in self.parts.items()}
-        listed = self._top_down()
         self._recognise_fractions()
+        listed = in_order_of_use(self.parts, self.body, self._priority)
         roles = {key: self.roles.get(key, Role()) for key in listed}
         images = {key: role.label for key, role in roles.items() if role.label}
         unnamed = {key: role for key, role in roles.items() if not role.label}
@@ -122,18 +132,29 @@ class Draft:
     def _used(self, node: Node) -> list[Node]:
         return [n for n in walk(node) if isinstance(n, Name) and n in self.parts]
 
-    def _top_down(self) -> list[Node]:
-        return [name for name, _ in in_order_of_use(self.parts.items(), self.body)]
+    def _priority(self, name: Node) -> tuple[int, Rank]:
+        """Measures come first, then each family, the kernel's entries and the model's names."""
+        role = self.roles.get(name, Role())
+        if role.label is None:
+            return list(Family).index(role.family), natural_order(role.subscript)
+        if isinstance(role.label, Name) or is_kernel_entry(role.label):
+            return len(Family) + isinstance(role.label, Name), rank(role.label)
+        return -1, ()
 
     def _write_out(self, naming: float) -> None:
         mentions = {None: self._used(self.body)} | {k: self._used(v) for k, v in self.parts.items()}
         for name in list(self.parts):
-            if self.roles.get(name, Role()).keep:
+            value, role = self.parts[name], self.roles.get(name, Role())
+            if role.label or (role.keep and role.family not in (Family.SUM, Family.EXIT_RATE)):
                 continue
-            value = self.parts[name]
+            if role.keep and length(value) > _TRIVIAL:
+                continue
+            if role.keep and value in self.parts:
+                self.roles.setdefault(value, role)
             hosts = {key: n for key, used in mentions.items() if (n := used.count(name))}
             uses, size = sum(hosts.values()), length(value)
-            if children(value) and uses > 1 and price(size, uses, naming) == size + naming:
+            pays = uses > 1 and price(size, uses, naming) == size + naming
+            if pays and children(value) and not is_complement(value) and not role.keep:
                 continue
             before = {key: self.body if key is None else self.parts[key] for key in hosts}
             after = {key: merged(replaced(row, {name: value})) for key, row in before.items()}
@@ -195,10 +216,11 @@ class Draft:
             for side, family in zip(
                 children(fraction)[::-1], (Family.DENOMINATOR, Family.NUMERATOR), strict=True
             ):
+                least = _SUBSTANTIAL if isinstance(side, Product) else _SUBSTANTIAL // 3
                 for factor in factors_of(side):
                     part = factor.base if isinstance(factor, Power) else factor
                     is_plain = self.roles.get(part, Role()) == Role()
-                    if is_plain and part in self.parts and length(self.parts[part]) >= _SUBSTANTIAL:
+                    if is_plain and part in self.parts and length(self.parts[part]) >= least:
                         self.roles[part] = Role(family)
 
 

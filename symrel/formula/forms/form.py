@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import sympy
@@ -25,6 +25,11 @@ class Form:
     where: tuple[tuple[Node, Node], ...] = ()
     reserved: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
     """The model's names, which a part that is named later must not take."""
+
+    def rewritten(self, rule: Callable[[Node], Node]) -> Form:
+        """The same form with a rule applied to the body and to each definition."""
+        where = tuple((name, rule(value)) for name, value in self.where)
+        return replace(self, body=rule(self.body), where=where)
 
     def written_out(self) -> Node:
         """The body with every named part put in its place."""
@@ -53,6 +58,18 @@ class Flows:
     rates: Mapping[tuple[str, str], sympy.Expr]
     exits: Mapping[str, sympy.Expr]
 
+    def losses(self) -> dict[str, sympy.Expr]:
+        """The rate at which each state loses probability to no other."""
+        lost = dict(self.exits)
+        for (source, _), rate in self.rates.items():
+            lost[source] -= rate
+        return lost
+
+    def unreturned(self) -> dict[str, sympy.Expr]:
+        """Other weights for the r_j that give the total loss: what leaves the start, less returns."""
+        returns = {i: -rate for (i, j), rate in self.rates.items() if j == self.start}
+        return {self.start: self.exits[self.start], **returns}
+
 
 @dataclass(frozen=True)
 class Balance:
@@ -61,7 +78,7 @@ class Balance:
     flows: Flows
     above: Mapping[str, sympy.Expr]
     below: Mapping[str, sympy.Expr] | None = None
-    """None for the rate at which the flows lose probability."""
+    """None for the flows' losses."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,8 +95,8 @@ class Hints:
     """The total rate of the exponential transitions out of each state."""
     sums: Callable[[], Iterable[sympy.Expr]] = tuple
     """The sums that the model's rates and probabilities are written with."""
-    ratios: Callable[[], Mapping[sympy.Expr, sympy.Expr]] = dict
-    """Each failure rate, with the rate of the repair that undoes it."""
+    ratios: Callable[[], Iterable[tuple[sympy.Expr, sympy.Expr]]] = tuple
+    """Failure rates, each with the rate of a repair that undoes it: 1 / mean(g) for a law."""
     balance: Callable[[sympy.Expr], Balance | None] = lambda measure: None
     """A measure in terms of balance equations, if it has any."""
     kernel: Callable[[sympy.Expr], Combination | None] = lambda measure: None

@@ -19,7 +19,7 @@ EXPONENT = 1
 SIGN = 1
 MINUS = 1
 """What a minus costs beyond a plus: a difference hides whether a formula is positive."""
-BRACKETS = 3
+BRACKETS = 2
 BAR = 1
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from enum import Enum
 from itertools import count
 
-from symrel.notation.names import canonical
+from symrel.notation.names import canonical, split_name
 from symrel.notation.tree import Law, Name, Node, walk
 
 
@@ -32,7 +32,7 @@ class Namer:
 
     def __init__(self, rows: Iterable[Node], reserved: Iterable[str]) -> None:
         written = {n.name for row in rows for n in walk(row) if isinstance(n, Name | Law)}
-        self._stems = {re.split(r"[_\d]", name)[0] for name in (*written, *reserved)}
+        self._stems = {split_name(name)[0] for name in (*written, *reserved)}
 
     def letter(self, family: Family) -> str:
         """A letter for a family, which nothing else has."""

@@ -23,7 +23,9 @@ DEPTH = 2
 """Brackets within brackets that a reader follows with ease."""
 _LOOKAHEAD_TERMS = 64
 _FACTORING_TERMS = 400
-_COLLECTED_IN_S = 1.2
+_STACKED = 12
+"""What a fraction within a fraction costs."""
+_COLLECTED_IN_S = 1.35
 """How much longer a transform may be for having its powers of s collected."""
 
 
@@ -110,12 +112,16 @@ class Nester:
             self._factored[polynomial] = Factored(sign * coefficient, product, tuple(factors))
         return self._factored[polynomial]
 
+    def has_usual_shape(self, polynomial: Terms) -> bool:
+        """Whether readers expect a polynomial by its powers of one letter, and in no other way."""
+        return _is_in_one_ratio(polynomial) or len(self._by_power_of_s(polynomial)) > 2
+
     def _search(self, polynomial: Terms, depth: int, width: int) -> Plan:
         options = [self.flat(polynomial)]
         factored = self.factor(polynomial)
         is_product = factored.product or factored.factors[0][1] > 1 or len(factored.factors) > 1
         if is_product or abs(factored.coefficient) != 1:
-            options.append(self._product(polynomial, factored, depth, width))
+            options.insert(0, self._product(polynomial, factored, depth, width))
         if not is_product and not _is_in_one_ratio(polynomial):
             for parts in self._ranked_splits(polynomial)[:width]:
                 options.append(self._sum(polynomial, parts, depth, width))
@@ -131,6 +137,11 @@ class Nester:
         brackets = tuple((self.plan(factor, depth - 1, width), n) for factor, n in factors)
         size = self.alphabet.term_length(coefficient, product, alone=False)
         size += sum(p.length + BRACKETS + DEPTH - depth + EXPONENT * (n > 1) for p, n in brackets)
+        has_fractions = any(_divides(m) for factor, _ in factors for m, _ in factor)
+        size += has_fractions * (_STACKED if _divides(product) else BRACKETS)
+        if _divides(product):
+            is_numerator = max(terms.powers(product).values()) < 0 and abs(coefficient) == 1
+            size -= BRACKETS * (is_numerator and len(factors) == 1)
         return Plan(size, polynomial, (Addend(coefficient, product, brackets),))
 
     def _sum(self, polynomial: Terms, parts: tuple[Terms, ...], depth: int, width: int) -> Plan:
@@ -176,6 +187,10 @@ class Nester:
         size = self.alphabet.term_length(coefficient, product, alone=not factors)
         size += sum(flat_length(factor) + BRACKETS for factor, _ in factors)
         return min(size, flat_length(polynomial)) + SIGN
+
+
+def _divides(product: Monomial) -> bool:
+    return any(exponent < 0 for exponent in terms.powers(product).values())
 
 
 def _apart(polynomial: Terms, chosen: Terms) -> tuple[Terms, Terms]:

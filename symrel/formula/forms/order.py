@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Collection
 from fractions import Fraction
@@ -12,7 +11,7 @@ from typing import Any, TypeAlias
 from symrel.formula.forms import trees
 from symrel.formula.forms.length import length
 from symrel.formula.forms.trees import negated, unsigned, whole_number
-from symrel.notation.names import GREEK, natural_order
+from symrel.notation.names import GREEK, natural_order, split_name
 from symrel.notation.tree import (
     Call,
     Law,
@@ -31,6 +30,7 @@ from symrel.notation.tree import (
 )
 
 _S, _T = Name("s"), Name("t")
+_KERNEL_KINDS = ("p", "sojourn", "m")
 _GREEK_PLACE = {name: i for i, name in enumerate(GREEK)}
 
 Rank: TypeAlias = tuple[Any, ...]
@@ -109,22 +109,21 @@ class _Order:
             case Product(factors):
                 return Product(tuple(sorted(factors, key=self._place_of_factor)))
             case Sum(terms):
-                return Sum(self._sorted_terms(terms))
+                return Sum(self._sorted_terms(tuple(map(self._coefficient_first, terms))))
         return node
 
-    def _rank(self, atom: Node) -> Rank:
-        """Where an atom comes in the alphabet."""
-        match atom:
-            case Name(name) | Law(name):
-                return (1 if atom in self._late or name[0] == "#" else 0, *_alphabetical(name))
-            case MeasureWord(measure):
-                return (2, measure.kind not in "pm", natural_order(repr(measure)))
-            case Number(value):
-                return (-1, value)
-        function = atom.function if isinstance(atom, Call) else ""
-        return (3, function, tuple(self._rank(x) for x in walk(atom) if not children(x)))
+    def _coefficient_first(self, term: Node) -> Node:
+        """In a sum, s follows its coefficient: (a + b) s. In a product it leads: s (a + b)."""
+        if isinstance(term, Negative):
+            return Negative(self._coefficient_first(term.operand))
+        if not isinstance(term, Product):
+            return term
+        return Product(tuple(sorted(term.factors, key=lambda x: self._place_of_factor(x, 4))))
 
-    def _place_of_factor(self, factor: Node) -> Rank:
+    def _rank(self, atom: Node) -> Rank:
+        return (1, *rank(atom)[1:]) if atom in self._late else rank(atom)
+
+    def _place_of_factor(self, factor: Node, place_of_s: int = 1) -> Rank:
         base = factor.base if isinstance(factor, Power) else factor
         if isinstance(factor, Number | Quotient):
             return (0,)
@@ -133,7 +132,7 @@ class _Order:
         if base == _T:
             return (6,)
         if base in self._variables:
-            return (4,)
+            return (place_of_s, (0, 9))
         if isinstance(base, Sum):
             varies = any(x in self._variables for x in walk(base))
             return (5 if varies else 3, length(base), self._lexical(self._leading(base)))
@@ -149,18 +148,21 @@ class _Order:
             case Product(factors):
                 return sum(map(self._leading, factors), Counter())
             case Power(base, exponent) if (n := whole_number(exponent)) is not None:
-                return Counter({rank: n * k for rank, k in self._leading(base).items()})
+                return Counter({x: n * k for x, k in self._leading(base).items()})
         return Counter({(-2,) if node in self._variables else self._rank(node): 1})
 
     @staticmethod
     def _lexical(exponents: Counter[Rank]) -> Rank:
-        return (*sorted((rank, -n) for rank, n in exponents.items()), ((9,), 0))
+        return (*sorted((x, -n) for x, n in exponents.items()), ((9,), 0))
 
     def _sorted_terms(self, terms: tuple[Node, ...]) -> tuple[Node, ...]:
         """Down the powers of s; up from a constant, as in 1 + 2 rho; or else alphabetically."""
         leading = [self._leading(term) for term in terms]
         has_constant = any(isinstance(unsigned(x), Number) or is_complement(x) for x in terms)
-        rising = has_constant and not any((-2,) in exponents for exponents in leading)
+        rising = (has_constant or any(is_kernel_entry(x) for x in terms)) and not any(
+            (-2,) in exponents for exponents in leading
+        )
+        is_series = len({atom for exponents in leading for atom in exponents}) <= 2
 
         def place(i: int) -> Rank:
             term, exponents = terms[i], leading[i]
@@ -168,7 +170,8 @@ class _Order:
                 return (1, length(wave), self._rank(wave), isinstance(term, Negative))
             is_fraction = isinstance(unsigned(term), Quotient)
             degree = exponents.total() if rising else 0
-            before = -exponents[-2,], exponents[self._rank(_T)], is_fraction, degree
+            is_last = isinstance(term, Negative) and not is_series
+            before = -exponents[-2,], exponents[self._rank(_T)], is_last, is_fraction, degree
             return (0, *before, self._lexical(exponents), length(term))
 
         order = [terms[i] for i in sorted(range(len(terms)), key=place)]
@@ -176,10 +179,28 @@ class _Order:
         return (order.pop(first), *order)
 
 
+def is_kernel_entry(node: Node) -> bool:
+    return isinstance(node, MeasureWord) and node.measure.kind in _KERNEL_KINDS
+
+
+def rank(atom: Node) -> Rank:
+    """Where an atom comes in the alphabet."""
+    match atom:
+        case Name(name) | Law(name):
+            return (int(name.startswith("#")), *_alphabetical(name))
+        case MeasureWord(measure):
+            kind = (*_KERNEL_KINDS, measure.kind).index(measure.kind)
+            return (2, kind, natural_order(repr(measure)))
+        case Number(value):
+            return (-1, value)
+    function = atom.function if isinstance(atom, Call) else ""
+    return (3, function, tuple(rank(x) for x in walk(atom) if not children(x)))
+
+
 @lru_cache(maxsize=4096)
 def _alphabetical(name: str) -> Rank:
     """Probabilities and costs come before rates, and times after: c lambda T, C_0 mu."""
-    stem = re.split(r"[_\d]", name)[0]
+    stem = split_name(name)[0]
     if stem in _GREEK_PLACE:
         return (1, _GREEK_PLACE[stem], natural_order(name))
     return (2 if name.isalpha() and name.isupper() else 0, 0, natural_order(name))

@@ -10,6 +10,7 @@ import sympy
 
 from symrel.algebra.rational import RationalFunction
 from symrel.formula.forms.draft import Draft, Role
+from symrel.formula.forms.form import Hints
 from symrel.formula.forms.naming import Family
 from symrel.formula.forms.sheet import Sheet
 from symrel.formula.forms.trees import replaced
@@ -20,16 +21,20 @@ from symrel.notation.convert import from_sympy
 from symrel.notation.names import t
 from symrel.notation.tree import Name, Node
 
-Rewrite = Callable[["Outline", sympy.Expr | None, Solution], Node | None]
-"""Another way to write a solution, given the measure that it is the solution of; or None."""
+Recipe = Callable[["Outline", sympy.Expr], Node | None]
+"""Writes a measure from the model, or gives None if it cannot."""
 
 
 class Outline:
     """Puts the rational pieces of solutions on a sheet, and keeps the parts that they name."""
 
-    def __init__(self, sheet: Sheet, rewrite: Rewrite, *, factored: bool = True) -> None:
+    def __init__(
+        self, sheet: Sheet, hints: Hints, recipe: Recipe | None, *, factored: bool
+    ) -> None:
         self.sheet = sheet
-        self._rewrite = rewrite
+        self.hints = hints
+        self.has_followed_recipe = False
+        self._recipe = recipe
         self._factored = factored
         self._parts: dict[Node, tuple[Node, Role]] = {}
         self._labelled: dict[sympy.Expr, tuple[Solution, sympy.Symbol]] = {}
@@ -45,24 +50,21 @@ class Outline:
 
     def node(self, solution: Solution, measure: sympy.Expr | None = None) -> Node:
         """The tree of a solution, in the provisional names of its parts."""
-        if (other := self._rewrite(self, measure, solution)) is not None:
-            return other
+        if self._recipe and measure is not None and (node := self._recipe(self, measure)):
+            self.has_followed_recipe = True
+            return node
         match solution:
             case RationalFunction():
                 return self.sheet.quotient(solution, factored=self._factored)
             case Inverse():
-                return self.expression(closed_form(solution))
-            case Combination():
-                return from_sympy(self.in_named_parts(solution))
+                return self._expression(closed_form(solution))
+            case Combination(expr, parts):
+                named = {key: self._measure(key, x) for key, x in parts.items() if expr.has(key)}
+                return from_sympy(expr.xreplace(named))
         assert isinstance(solution, Explicit)
-        return self.expression(solution.expr)
+        return self._expression(solution.expr)
 
-    def in_named_parts(self, combination: Combination) -> sympy.Expr:
-        """A combination's expression, with its parts put among the definitions."""
-        used = {key: part for key, part in combination.parts.items() if combination.expr.has(key)}
-        return combination.expr.xreplace({key: self._measure(key, x) for key, x in used.items()})
-
-    def expression(self, expr: sympy.Expr) -> Node:
+    def _expression(self, expr: sympy.Expr) -> Node:
         """The tree of an expression whose rational coefficients are pieces."""
         if expr.has(sympy.oo, -sympy.oo) and not expr.has(sympy.Integral):
             return from_sympy(expr)

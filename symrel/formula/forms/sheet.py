@@ -32,8 +32,14 @@ _rational = lru_cache(maxsize=1024)(RationalFunction.of)
 class Sheet:
     """Definitions of letters as polynomials. What the formula itself uses are its `pieces`."""
 
-    def __init__(self, definitions: Mapping[str, sympy.Expr], *, nest: bool = True) -> None:
-        self.alphabet = Alphabet()
+    def __init__(
+        self,
+        definitions: Mapping[str, sympy.Expr],
+        positive: Iterable[sympy.Expr],
+        *,
+        nest: bool = True,
+    ) -> None:
+        self.alphabet = Alphabet(positive)
         self.definitions: dict[int, Terms] = {}
         self.roles: dict[int, Role] = {}
         self._model_definitions = definitions
@@ -77,6 +83,17 @@ class Sheet:
             piece = terms.multiply(piece, factor if power > 0 else terms.reciprocal(factor))
         return self.piece(piece)
 
+    def symbol(self, expr: sympy.Expr, role: Role) -> sympy.Symbol:
+        """A symbol that stands for a sum in the rational functions still to be written."""
+        defined = (name for name, value in self._model_definitions.items() if value == expr)
+        if name := next(defined, None):
+            letter = self._model_letter(name, self.spell(expr))
+        else:
+            (letter,) = terms.letters_of(self.name(self.spell(expr), role))
+        symbol = sympy.Symbol(f"#{letter}")
+        self.alphabet.generators[symbol] = letter
+        return symbol
+
     def piece(self, term: Terms) -> Node:
         """Use a single term in the formula."""
         self._pieces.append(term)
@@ -99,7 +116,9 @@ class Sheet:
         mixed = {x: p for x, p in self._hosts().items() if any(c < 0 for _, c in p)}
         named = {self.spell(1 - x): name for name, x in self._known_definitions() if mixed}
         complements = {}
-        for letter in list(self.alphabet.generators.values()) if mixed else ():
+        for letter in self.alphabet.probabilities() if mixed else ():
+            if letter in self.definitions:
+                continue
             alone: Terms = ((terms.monomial(letter), 1),)
             if alone in named:
                 value = terms.add(((0, 1),), terms.negate(alone))
@@ -114,12 +133,17 @@ class Sheet:
                     polynomial = other
             self.definitions[host] = polynomial
 
-    def use_model_names(self) -> None:
-        """Write the sums that the model defines by their names."""
+    def use_model_names(self, *, always: bool) -> None:
+        """Write the sums that the model defines by their names: `always`, or where they recur."""
         spelt = [(self.spell(value), name) for name, value in self._known_definitions()]
-        for divisor, name in sorted(spelt, key=lambda entry: -len(entry[0])):
-            if len(divisor) > 1:
-                self.definitions.update(self._divided(divisor, self._model_letter(name, divisor)))
+        sums = [(x, name) for x, name in spelt if len(x) > 1 and name not in self._model_letters]
+        sums.sort(key=lambda entry: -self.alphabet.flat_length(entry[0]))
+        for divisor, name in sums:
+            self.definitions.update(self._divided(divisor, self._model_letter(name, divisor)))
+        for divisor, name in [] if always else sums:
+            if self._uses(letter := self._model_letters[name], {}) == 1:
+                hosts = self._hosts().items()
+                self.definitions.update({x: terms.substitute(p, letter, divisor) for x, p in hosts})
 
     def name_sums(self, suggested: Iterable[tuple[sympy.Expr, Role]], naming: float) -> None:
         """Name, one at a time, the sum that shortens the whole most."""
@@ -143,7 +167,7 @@ class Sheet:
         """Put each definition in its place where that, bracketed afresh, is no longer."""
         self._drop_unused()
         in_pieces = {letter for piece in self._pieces for letter in terms.letters_of(piece)}
-        for letter in [x for x in self._hosts() if x not in in_pieces]:
+        for letter in [x for x in self._hosts() if x not in in_pieces and not self._is_kept(x)]:
             value = self.definitions[letter]
             hosts = {x: p for x, p in self.definitions.items() if letter in terms.letters_of(p)}
             exponents = {terms.powers(m).get(letter, 0) for p in hosts.values() for m, _ in p}
@@ -168,6 +192,12 @@ class Sheet:
             self.roles[letter] = Role(keep=True, label=Name(name))
         self.definitions[self._model_letters[name]] = value
         return self._model_letters[name]
+
+    def _model_sums(self) -> list[Terms]:
+        return [self.definitions.get(letter, ()) for letter in self._model_letters.values()]
+
+    def _is_kept(self, letter: int) -> bool:
+        return self.roles.get(letter, Role()).keep
 
     def _is_known(self, expr: sympy.Expr) -> bool:
         """Whether an expression is a polynomial in the letters that the formula has."""
@@ -205,7 +235,11 @@ class Sheet:
         """Each definition that holds multiples of a sum, with the quotient and the remainder."""
         needed = terms.letters_of(divisor)
         for host, polynomial in self._hosts().items():
-            if len(polynomial) >= len(divisor) and needed <= terms.letters_of(polynomial):
+            if len(polynomial) < len(divisor) or not needed <= terms.letters_of(polynomial):
+                continue
+            if self._is_kept(host) and divisor not in self._model_sums():
+                continue
+            if len(polynomial) == len(divisor) or not self._nester.has_usual_shape(polynomial):
                 self._nester.work -= len(polynomial) // 4 + 1
                 quotient, remainder = terms.take_multiples(polynomial, divisor)
                 if quotient:

@@ -22,29 +22,19 @@ from symrel.notation.tree import Node
 _ONE: Terms = ((0, 1),)
 
 
-class Steps:
-    """Writes measures on a sheet. Those with the same flows share their steps."""
-
-    def __init__(self, sheet: Sheet) -> None:
-        self._sheet = sheet
-        self._solved: list[tuple[Flows, dict[str, Terms]]] = []
-
-    def piece(self, balance: Balance) -> Node:
-        flows = balance.flows
-        ratios = next((ratios for known, ratios in self._solved if known == flows), None)
-        if ratios is None:
-            ratios = _solve(self._sheet, flows, *_best_method(balance))
-            self._solved.append((flows, ratios))
-        return _quotient(self._sheet, balance, ratios)
+def write_steps(sheet: Sheet, balance: Balance) -> Node:
+    """A measure's piece. Measures with the same flows come to share their steps."""
+    return _quotient(sheet, balance, _solve(sheet, balance.flows, *_best_method(balance.flows)))
 
 
-def _best_method(balance: Balance) -> tuple[Sequence[str], bool]:
+def _best_method(flows: Flows) -> tuple[Sequence[str], bool]:
     def size(method: tuple[Sequence[str], bool]) -> int:
-        sheet = Sheet({})
-        _quotient(sheet, balance, _solve(sheet, balance.flows, *method))
+        sheet = Sheet({}, ())
+        for ratio in _solve(sheet, flows, *method).values():
+            sheet.piece(ratio)
         return sheet.size()
 
-    return min(product(dict.fromkeys(_orders(balance.flows)), (False, True)), key=size)
+    return min(product(dict.fromkeys(_orders(flows)), (False, True)), key=size)
 
 
 def _orders(flows: Flows) -> Iterator[tuple[str, ...]]:
@@ -132,19 +122,9 @@ def _quotient(sheet: Sheet, balance: Balance, ratios: Mapping[str, Terms]) -> No
         return terms.multiply(((common, coefficient),), sheet.define(rest))
 
     if balance.below is None:
-        below = min(map(weighted, _loss_rates(balance.flows)), key=sheet.alphabet.flat_length)
+        either = weighted(balance.flows.losses()), weighted(balance.flows.unreturned())
+        below = min(either, key=sheet.alphabet.flat_length)
     else:
         below = weighted(balance.below)
     top, bottom = as_term(weighted(balance.above)), as_term(below)
     return sheet.piece(terms.multiply(top, terms.reciprocal(bottom)))
-
-
-def _loss_rates(flows: Flows) -> tuple[dict[str, sympy.Expr], dict[str, sympy.Expr]]:
-    """What is lost from all states, which equals what leaves the start and does not come back."""
-    lost = dict(flows.exits)
-    unreturned = {flows.start: flows.exits[flows.start]}
-    for (source, target), rate in flows.rates.items():
-        lost[source] -= rate
-        if target == flows.start:
-            unreturned[source] = -rate
-    return lost, unreturned

@@ -16,6 +16,8 @@ from typing import Any, TypeAlias
 
 import flint
 
+from symrel.algebra.polynomials import factor
+
 Coefficient: TypeAlias = int | Fraction
 Monomial: TypeAlias = int
 Terms: TypeAlias = tuple[tuple[Monomial, Coefficient], ...]
@@ -145,11 +147,11 @@ def irreducibles(primitive: Terms) -> tuple[int, list[tuple[Terms, int]]]:
             exponents[position[letter, above]] = exponent
         dense[tuple(exponents)] = coefficient
     ring: Any = flint.fmpz_mpoly_ctx.get(("x", len(position)), "lex")
-    sign, factors = ring.from_dict(dense).factor()
+    sign, factors = factor(ring.from_dict(dense))
     if len(factors) == 1 and factors[0][1] == 1:
         return 1, [(primitive, 1)]
     units = [monomial(letter, 1 if above else -1) for letter, above in position]
-    return int(sign), [(from_flint(factor, units), int(power)) for factor, power in factors]
+    return int(sign), [(from_flint(part, units), int(power)) for part, power in factors]
 
 
 def from_flint(polynomial: Any, units: list[Monomial]) -> Terms:

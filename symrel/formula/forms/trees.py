@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from graphlib import TopologicalSorter
 from heapq import heappop, heappush
+from typing import Any
 
 from symrel.notation.tree import (
     Call,
@@ -102,9 +103,10 @@ def bound_variables(node: Node) -> set[Node]:
     }
 
 
-def in_order_of_use(parts: Iterable[tuple[Node, Node]], body: Node) -> list[tuple[Node, Node]]:
-    """The parts in use, each after all that use it, and otherwise in the order of mention."""
-    values = dict(parts)
+def in_order_of_use(
+    values: Mapping[Node, Node], body: Node, priority: Callable[[Node], Any] = lambda name: 0
+) -> list[Node]:
+    """The names in use, each after all that use it; otherwise by priority, then by mention."""
 
     def mentions(node: Node) -> Iterator[Node]:
         if is_nameable(node) and node in values:
@@ -124,11 +126,10 @@ def in_order_of_use(parts: Iterable[tuple[Node, Node]], body: Node) -> list[tupl
     sorter = TopologicalSorter(users)
     sorter.prepare()
     listed = []
-    ready: list[int] = []
+    ready: list[tuple[Any, int]] = []
     while sorter.is_active():
         for name in sorter.get_ready():
-            heappush(ready, place[name])
-        name = met[heappop(ready)]
-        listed.append((name, values[name]))
-        sorter.done(name)
+            heappush(ready, (priority(name), place[name]))
+        listed.append(met[heappop(ready)[1]])
+        sorter.done(listed[-1])
     return listed

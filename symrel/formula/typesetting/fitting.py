@@ -69,10 +69,10 @@ def rows_of(form: Form, left: Node | None, share: Share) -> list[Row]:
     namer = Namer((side for row in rows for side in row if side is not None), form.reserved)
     names = namer.names([(family, "") for _, family in named.values()])
     images: dict[Node, Node] = {key: x for (key, _), x in zip(named.values(), names, strict=True)}
-    rows = [(label and images.get(label, label), trees.replaced(x, images)) for label, x in rows]
-    return rows[:1] + trees.in_order_of_use(
-        [(label, x) for label, x in rows[1:] if label], rows[0][1]
-    )
+    (_, body), *parts = ((label, trees.replaced(x, images)) for label, x in rows)
+    values = {images.get(label, label): x for label, x in parts if label}
+    place = {label: i for i, label in enumerate(values)}
+    return [(left, body), *((x, values[x]) for x in trees.in_order_of_use(values, body, place.get))]
 
 
 def loosened(node: Node, share: Share) -> Node:

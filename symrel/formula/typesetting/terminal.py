@@ -11,14 +11,17 @@ from symrel.formula.typesetting import lines
 from symrel.formula.typesetting.fitting import Row
 from symrel.formula.typesetting.lines import Piece
 from symrel.notation.printer import Binding, PlainPrinter
-from symrel.notation.tree import Negative, Node, Number, Quotient, Sum
+from symrel.notation.tree import Call, MeasureWord, Negative, Node, Number, Quotient, Sum, children
 from symrel.notation.typeset import UnicodePrinter
+from symrel.notation.vocabulary import MEASURE_LETTERS
 
+_LETTERS = {kind: letter for letter, kind in MEASURE_LETTERS.items()}
+_LETTERS |= {kind: kind.upper() for kind in ("mtsf", "mut", "mdt", "mtbf")}
 _LEAST_WIDTH = 20
 _INDENT = 4
 _LONGEST_HANG = 0.3
-_LONGEST_SLASHED = 24
-"""A fraction in a definition is built up only if it is longer than this."""
+_MOST_BUILT_UP = 6
+"""With more fractions than this among the definitions, they are written with slashes."""
 _BREAKS = re.compile(
     r" (?=[-+=] )|(?<=,) |(?<=\))(?=\()|(?<=[\w)])(?=\*[\w(])|(?=[·/])| (?![-+=→] )"
 )
@@ -49,6 +52,9 @@ class Screen:
 
     def __init__(self, nodes: Iterable[Node], width: int, ascii: bool) -> None:
         self._printer = (PlainPrinter if ascii else UnicodePrinter)(Sum(tuple(nodes)))
+        self._sigma = "sum" if ascii else "Σ"
+        self._sums: dict[tuple[str, str], str] = {}
+        """The sign of each sum over roots that is built up, by its variable and polynomial."""
         self._width = max(width, _LEAST_WIDTH)
         self._bar, self._times = ("-", " * ") if ascii else ("─", " ")
 
@@ -60,8 +66,17 @@ class Screen:
 
     def display(self, rows: Sequence[Row]) -> str:
         """One equation, with the rows after it as its definitions."""
-        text = self._equation(rows[0], self._width, shortest=0)
-        blocks = [self._equation(row, self._width - 2, _LONGEST_SLASHED) for row in rows[1:]]
+        left, right = rows[0]
+        text = self._equation(self._title(left), right, self._width, build_up=True)
+        build_up = sum(_has_fraction(right) for _, right in rows[1:]) <= _MOST_BUILT_UP
+        blocks = [
+            self._equation(self._printer.write(name), value, self._width - 2, build_up)
+            for name, value in rows[1:]
+            if name
+        ]
+        for (root, polynomial), sign in self._sums.items():
+            note = f"{sign} is over the roots {root} of "
+            blocks.insert(0, _wrapped(note + polynomial, 0, self._width - 2))
         if blocks:
             text += ["", "where"]
         for i, block in enumerate(blocks):
@@ -70,26 +85,41 @@ class Screen:
             text += ["  " + line for line in block]
         return "\n".join(line.rstrip() for line in text)
 
-    def _equation(self, row: Row, width: int, shortest: int) -> list[str]:
-        left, right = row
-        head = "" if left is None else self._printer.write(left) + " = "
-        terms = [self._term(term, i == 0, shortest) for i, term in enumerate(terms_of(right))]
-        widest = max(_cells(term[1]) for term in terms)
-        if not any(term[0].strip() for term in terms) or widest > width - 2 * _INDENT:
+    def _title(self, left: Node | None) -> str:
+        """The left side of the main equation, with the usual letters for a measure."""
+        text = "" if left is None else self._printer.write(left)
+        if not isinstance(left, MeasureWord) or left.measure.states:
+            return text
+        kind = left.measure.kind
+        letters = _LETTERS.get(kind, kind)
+        return text if letters in self._printer.names else text.replace(kind, letters, 1)
+
+    def _equation(self, left: str, right: Node, width: int, build_up: bool) -> list[str]:
+        head = left and left + " = "
+        terms, sums = [], dict(self._sums)
+        if build_up and _has_fraction(right):
+            terms = [self._term(term, i == 0) for i, term in enumerate(terms_of(right))]
+        if (widest := max((_cells(x[1]) for x in terms), default=width)) > width - 2 * _INDENT:
+            self._sums = sums
             return _wrapped(head + self._printer.write(right), _cells(head), width)
         if _cells(head) + widest <= width and (len(terms) == 1 or _cells(head) <= width / 2):
             return _stacked(head, terms, width)
-        label = _wrapped(head.removesuffix(" = "), 0, width) if head else []
+        label = _wrapped(left, 0, width) if head else []
         return label + _stacked("  = " if head else "", terms, width)
 
-    def _term(self, term: Node, is_first: bool, shortest: int) -> Stack:
+    def _term(self, term: Node, is_first: bool) -> Stack:
         """A term with its sign, and with its leading fraction built up."""
         write, tight = self._printer.write, self._printer.tight
         sign = (
             ("- " if is_first else " - ") if isinstance(term, Negative) else " + " * (not is_first)
         )
         first, *rest = factors_of(bare := unsigned(term))
-        if not isinstance(first, Quotient) or len(write(first)) <= shortest or _is_numeric(first):
+        if isinstance(bare, Call) and bare.function == "rootsum" and _has_fraction(bare):
+            summand, root, polynomial = bare.arguments
+            usual = self._sigma + "'" * len(self._sums)
+            sigma = self._sums.setdefault((write(root), write(polynomial)), usual)
+            return _beside([_flat(f"{sign}{sigma} "), self._term(summand, True)])
+        if not isinstance(first, Quotient):
             return _flat((sign.strip() if is_first else sign) + tight(bare, Binding.QUOTIENT))
         top, bottom = write(first.numerator), write(first.denominator)
         width = max(_cells(top), _cells(bottom))
@@ -99,8 +129,15 @@ class Screen:
         return _beside([_flat(sign), fraction, _flat(tail)])
 
 
-def _is_numeric(fraction: Quotient) -> bool:
-    return isinstance(fraction.numerator, Number) and isinstance(fraction.denominator, Number)
+def _has_fraction(node: Node) -> bool:
+    """Whether a term starts with a fraction that is more than a number."""
+    if isinstance(node, Call) and node.function == "rootsum":
+        return isinstance(factors_of(node.arguments[0])[0], Quotient)
+    firsts = [factors_of(unsigned(term))[0] for term in terms_of(node)]
+    if any(isinstance(first, Call) and first.function == "rootsum" for first in firsts):
+        return True
+    fractions = (children(first) for first in firsts if isinstance(first, Quotient))
+    return any(not isinstance(side, Number) for sides in fractions for side in sides)
 
 
 def _centred(text: str, width: int) -> str:

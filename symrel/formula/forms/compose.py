@@ -1,0 +1,76 @@
+"""One solution written in one style, and proved."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import inf
+
+import sympy
+
+from symrel.errors import SelfCheckError
+from symrel.formula.forms.draft import Role
+from symrel.formula.forms.form import Form, Hints
+from symrel.formula.forms.length import SYMBOL
+from symrel.formula.forms.naming import Family, subscript_of
+from symrel.formula.forms.order import with_exponentials_raised
+from symrel.formula.forms.outline import Outline, Recipe
+from symrel.formula.forms.proof import is_equal
+from symrel.formula.forms.recipes import in_ratios
+from symrel.formula.forms.sheet import Sheet
+from symrel.formula.solutions import Solution
+from symrel.notation.names import s
+
+
+@dataclass(frozen=True, kw_only=True)
+class Style:
+    naming: float = 6 * SYMBOL
+    """What a definition costs the reader, beyond its own length."""
+    factor: bool = True
+    nest: bool = True
+    """Whether sums are bracketed within a factor."""
+    as_authors: bool = False
+    """Whether exit rates and the model's definitions are named wherever they stand."""
+    fractions: bool = False
+    """Whether numerators and denominators are named."""
+    ratios: bool = False
+    recipe: Recipe | None = None
+    """A way to write measures from the model, rather than from their reduced formulas."""
+
+
+def compose(solution: Solution, name: str, style: Style, hints: Hints) -> Form | None:
+    """The form, or None if the style's recipe does not give this solution."""
+    sheet = Sheet(hints.definitions, hints.sums(), nest=style.nest)
+    outline = Outline(sheet, hints, style.recipe, factored=style.factor)
+    body = outline.node(in_ratios(outline, solution) if style.ratios else solution, hints.measure)
+    if style.recipe and not outline.has_followed_recipe:
+        return None
+
+    sheet.multiply_out(style.naming)
+    if style.factor:
+        sheet.keep_complements_whole()
+        sheet.use_model_names(always=style.as_authors or not style.nest)
+    if style.naming < inf:
+        sheet.name_sums(_suggestions(hints, style), style.naming)
+        sheet.multiply_out(style.naming)
+    draft = outline.draft(body)
+    draft.settle(style.naming)
+    if style.fractions:
+        draft.name_fractions()
+    form = draft.form(name, frozenset(hints.names))
+
+    if is_equal(form, solution):
+        return form.rewritten(with_exponentials_raised)
+    if style.recipe:
+        return None
+    raise SelfCheckError(f"The '{name}' form differs from the formula that it was made from.")
+
+
+def _suggestions(hints: Hints, style: Style) -> Iterator[tuple[sympy.Expr, Role]]:
+    """The sums that the model itself is made of."""
+    for state, rate in hints.exit_rates().items():
+        role = Role(Family.EXIT_RATE, subscript_of(state), keep=True)
+        yield rate, role if style.as_authors else Role()
+        yield s + rate, Role()
+    for expr in hints.sums():
+        yield expr, Role()

@@ -1,0 +1,97 @@
+"""Ways to write a measure in the model's own quantities, which its reduced formula has lost."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import sympy
+
+from symrel import limits
+from symrel.algebra.elimination import solve_linear
+from symrel.algebra.rational import Field
+from symrel.errors import LimitError
+from symrel.formula.forms.draft import Role
+from symrel.formula.forms.form import Balance
+from symrel.formula.forms.naming import Family, subscript_of
+from symrel.formula.forms.outline import Outline
+from symrel.formula.forms.steps import write_steps
+from symrel.formula.solutions import Solution, substitute, terms_of
+from symrel.notation.atoms import Moment
+from symrel.notation.convert import from_sympy
+from symrel.notation.names import s
+from symrel.notation.tree import Name, Node
+
+_MOST_EXIT_RATES = 10
+
+
+def by_steps(outline: Outline, measure: sympy.Expr) -> Node | None:
+    """The steps that solve the balance equations."""
+    balance = outline.hints.balance(measure)
+    return balance and write_steps(outline.sheet, balance)
+
+
+def by_kernel(outline: Outline, measure: sympy.Expr) -> Node | None:
+    """N/D in the p_ij and mu_i of the embedded chain."""
+    kernel = outline.hints.kernel(measure)
+    return kernel and outline.node(kernel)
+
+
+def by_exit_rates(outline: Outline, measure: sympy.Expr, *, terms: int) -> Node | None:
+    """The one quotient that Cramer's rule gives when each state's exit rate is a letter.
+
+    None if that needs a polynomial of more than `terms` terms.
+    """
+    balance = outline.hints.balance(measure)
+    if balance is None:
+        return None
+    states_by_rate = {rate: state for state, rate in reversed([*balance.flows.exits.items()])}
+    sums = {rate: state for rate, state in states_by_rate.items() if rate.is_Add}
+    if not 0 < len(sums) <= _MOST_EXIT_RATES:
+        return None
+    letters = {
+        rate: outline.sheet.symbol(rate, Role(Family.EXIT_RATE, subscript_of(state), keep=is_named))
+        for rate, state in sums.items()
+        for is_named in [len(rate.args) > 2 or s not in rate.args]
+    }
+    exits = {state: letters.get(rate, rate) for state, rate in balance.flows.exits.items()}
+    try:
+        with replace(limits.current(), terms=terms):
+            return outline.node(
+                _solved(replace(balance, flows=replace(balance.flows, exits=exits)))
+            )
+    except (LimitError, ZeroDivisionError):
+        return None
+
+
+def _solved(balance: Balance) -> Solution:
+    flows = balance.flows
+    below = flows.unreturned() if balance.below is None else balance.below
+    entries = (flows.rates, flows.exits, balance.above, below)
+    field = Field.of(value for entry in entries for value in entry.values())
+    place = {state: i for i, state in enumerate(flows.exits)}
+    rows = [{i: field(1 if j == flows.start else flows.exits[j])} for j, i in place.items()]
+    for (source, target), rate in flows.rates.items():
+        if target != flows.start:
+            rows[place[target]][place[source]] = -field(rate)
+    ratios = solve_linear(rows, [field(int(state == flows.start)) for state in place])
+    top, bottom = (
+        sum((ratios[place[j]] * weight for j, weight in weights.items()), field(0))
+        for weights in (balance.above, below)
+    )
+    return top / bottom
+
+
+def in_ratios(outline: Outline, solution: Solution) -> Solution:
+    """The solution with rho mu for each failure rate, and rho / lambda for a mean repair time."""
+    terms = set(terms_of(solution))
+    defined = {value: Name(name) for name, value in outline.hints.definitions.items()}
+    point = {}
+    for failure, repair in outline.hints.ratios():
+        mean = 1 / repair
+        target = mean if isinstance(mean, Moment) else failure
+        if target not in point and any(term.has(target) for term in terms):
+            value = failure * mean
+            role = Role(Family.RATIO, subscript_of(failure.name), True, defined.get(value))
+            rho = outline.part(from_sympy(value), role)
+            point[target] = rho / failure if target is mean else rho * repair
+    return substitute(solution, point)

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from symrel.analysis.derive import derive as derive
     from symrel.analysis.derive import state_probabilities as state_probabilities
+    from symrel.analysis.simulation import Simulation as Simulation
     from symrel.analysis.simulation import simulate as simulate
     from symrel.errors import InputError as InputError
     from symrel.errors import LimitError as LimitError
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     from symrel.export.macros import macros as macros
     from symrel.export.plot import plot as plot
     from symrel.export.report import report as report
-    from symrel.export.source import source_code as source_code
+    from symrel.export.source.code import source_code as source_code
     from symrel.export.table import table as table
     from symrel.formula.formula import Formula as Formula
     from symrel.limits import Limits as Limits
@@ -43,7 +44,7 @@ if TYPE_CHECKING:
 # Each name is imported when it is first used, so that `symrel --help` does not wait for SymPy.
 _HOMES = {
     "analysis.derive": "derive state_probabilities",
-    "analysis.simulation": "simulate",
+    "analysis.simulation": "simulate Simulation",
     "errors": "SymrelError InputError ModelError NotationError UnsupportedError NoClosedFormError "
     "LimitError MissingExtraError SelfCheckError",
     "estimate": "Estimate",
@@ -51,7 +52,7 @@ _HOMES = {
     "export.macros": "macros",
     "export.plot": "plot",
     "export.report": "report",
-    "export.source": "source_code",
+    "export.source.code": "source_code",
     "export.table": "table",
     "formula.formula": "Formula",
     "limits": "Limits",

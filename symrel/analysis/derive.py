@@ -37,7 +37,7 @@ def derive(model: ModelLike, measure: str | sympy.Expr, *, at: Settings | None =
     '3/(2*lambda)'
     """
     model = load_for(model, at or {}, [measure])
-    left, expr = _read_measure(model, measure)
+    left, expr = read_measure(model, measure)
     return _formula(model, measure if isinstance(measure, str) else plain(expr), left, expr)
 
 
@@ -83,11 +83,11 @@ def load_for(model: ModelLike, at: Settings, measures: Iterable[str | sympy.Expr
     sized = model.fix(
         {k: v for k, v in at.items() if settings.known_name(settings.name_of(k), model.sizes)}
     )
-    costs = [x.name for measure in measures for x in _read_measure(sized, measure)[1].free_symbols]
+    costs = [x.name for measure in measures for x in read_measure(sized, measure)[1].free_symbols]
     return sized.fix(at, also=costs)
 
 
-def _read_measure(model: Model, measure: str | sympy.Expr) -> tuple[Node, sympy.Expr]:
+def read_measure(model: Model, measure: str | sympy.Expr) -> tuple[Node, sympy.Expr]:
     if isinstance(measure, str):
         left = parse(measure, model.scope)
         expr = to_sympy(left)
@@ -118,11 +118,14 @@ def _formula(model: Model, text: str, left: Node, expr: sympy.Expr) -> Formula:
         return settings.known_name(name, parameters) or name
 
     def read(at: Settings) -> dict[str, sympy.Expr]:
-        return {name_of(key): settings.expression(value, scope) for key, value in at.items()}
+        return {
+            name_of(key): x if isinstance(x, sympy.Rational) else settings.expression(x, scope)
+            for key, x in at.items()
+        }
 
     origin = Origin(
         parameters=parameters,
-        defaults=_defaults(model, parameters),
+        defaults=default_values(model, parameters),
         default_laws={name: law for name, law in model.values.items() if name in model.law_terms},
         symbols=model.symbols,
         conditions=Conditions(_weights(model)),
@@ -133,7 +136,7 @@ def _formula(model: Model, text: str, left: Node, expr: sympy.Expr) -> Formula:
     return Formula(measure=text, solution=solution, left=left, origin=origin)
 
 
-def _defaults(model: Model, parameters: set[str]) -> dict[str, sympy.Expr]:
+def default_values(model: Model, parameters: set[str]) -> dict[str, sympy.Expr]:
     """The model's default values for the names that are still open."""
     values = {
         sympy.Symbol(name): model.resolve(value)
@@ -155,4 +158,5 @@ def _weights(model: Model) -> Iterator[sympy.Expr]:
         if quantity.kind == "probability":
             yield 1 - weight
     for law in model.laws.values():
-        yield from (x for x in law.arguments.values() if x.is_Symbol)
+        for argument in law.arguments.values():
+            yield from argument.free_symbols

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import sympy
 
-from symrel.analysis.derive import ModelLike, _defaults, _read_measure, load_for
+from symrel.analysis.derive import ModelLike, default_values, load_for, read_measure
 from symrel.analysis.expansion import expand_measures
 from symrel.errors import InputError
 from symrel.model.model import Settings
@@ -78,10 +78,10 @@ def simulate(
     if not isinstance(confidence, float) or not 0 < confidence < 1:
         raise InputError(f"The confidence must lie between 0 and 1, not {confidence!r}.")
     model = load_for(model, at or {}, [measure])
-    expr = _read_measure(model, measure)[1]
+    expr = read_measure(model, measure)[1]
     costs = {x.name for x in model.written_out(expr).free_symbols}
     names = {*model.parameters, *costs, "s", "t"} - model.fixed.keys()
-    if defaults := _defaults(model, names):
+    if defaults := default_values(model, names):
         model = model.fix(defaults, also=names)
     experiments = Experiments(default_rng(seed), int(events), confidence)
     value, low, high = estimate(model, expand_measures(model, expr), experiments)

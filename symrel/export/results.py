@@ -13,10 +13,9 @@ from typing import Any
 import sympy
 
 from symrel import limits
-from symrel.errors import InputError, suggestion
 from symrel.estimate import significant
 from symrel.formula import layout
-from symrel.formula.forms.choose import FORMS
+from symrel.formula.forms.choose import require_form
 from symrel.formula.formula import Formula
 from symrel.formula.solutions import numerical_parts
 from symrel.model.model import Model
@@ -39,9 +38,7 @@ class Style:
 
     def __post_init__(self) -> None:
         limits.require("digits", self.digits, "The number of digits")
-        if self.form not in FORMS:
-            hint = suggestion(self.form, FORMS) or f" The forms are: {', '.join(FORMS)}."
-            raise InputError(f"There is no form '{self.form}'.{hint}")
+        require_form(self.form)
 
     def write(self, expr: sympy.Expr) -> str:
         return writer.plain(expr) if self.ascii else writer.unicode(expr)
@@ -70,9 +67,9 @@ def render(model: Model, formulas: Mapping[str, Formula], format_: str, style: S
         case "macros":
             from symrel.export.macros import macros
 
-            text = macros(formulas, width=style.points, digits=style.digits)
+            text = macros(formulas, form=style.form, width=style.points, digits=style.digits)
         case language:
-            from symrel.export.source import source_code
+            from symrel.export.source.code import source_code
 
             text = source_code(formulas, language)
     return text.rstrip("\n") + "\n"
@@ -149,7 +146,7 @@ def _value(formula: Formula, style: Style, *, numeric: bool) -> str:
 
 def _assignments(values: Mapping[str, sympy.Expr], style: Style) -> str:
     def written(value: sympy.Expr) -> str:
-        short = significant(value.evalf(20), 8) if value.is_Rational else ""
+        short = significant(value.evalf(30), 20) if value.is_Rational else ""
         return short if short and Fraction(short) == value else style.write(value)
 
     return ", ".join(

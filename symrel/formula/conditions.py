@@ -47,7 +47,7 @@ class Conditions:
 
     def broken_by(self, point: Point) -> dict[sympy.Symbol, sympy.Expr]:
         """The values in a point that may make a weight vanish; empty where the formula holds."""
-        culprits = {x for x, value in point.items() if x in self.symbols and value.is_zero}
+        culprits = {x for x, value in point.items() if x in self.symbols and value == 0}
         for weight in self.doubtful(point):
             balls = Balls()
             with flint.ctx.workprec(128):

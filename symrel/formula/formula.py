@@ -237,7 +237,9 @@ class Formula:
         others = {**self._default_laws, **{x: given[x] for x in given.keys() - numbers.keys()}}
         formula = self._fixed(others)
         point = {sympy.Symbol(n): x for n, x in {**formula.origin.defaults, **numbers}.items()}
-        if negative := [x.name for x, value in point.items() if x != s and value.is_negative]:
+        # Asking SymPy for the sign of a fraction takes a hundred times longer than looking.
+        signs = {x: value.p if value.is_Rational else value for x, value in point.items()}
+        if negative := [x.name for x, sign in signs.items() if x != s and sign < 0]:
             raise InputError(f"{', '.join(negative)} must not be negative.")
         while broken := formula.origin.conditions.broken_by(point):
             formula = formula._fixed(broken)

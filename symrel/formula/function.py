@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import keyword
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -129,19 +130,23 @@ class _FloatEvaluation:
             self._redo(result, columns, np.flatnonzero(~trusted))
 
     def _redo(self, result: Any, columns: Arguments, indices: Any) -> None:
-        points = {}
+        points, fraction = {}, cache(lambda x: sympy.Rational(*x.as_integer_ratio()))
         for i in indices:
             row = {x: float(column[i] if column.ndim else column) for x, column in columns.items()}
-            if np.isnan(list(row.values())).any():
+            if any(map(math.isnan, row.values())):
                 result[i] = np.nan
             else:
-                points[i] = {x: sympy.Rational(value) for x, value in row.items()}
+                points[i] = {x: fraction(value) for x, value in row.items()}
         estimates = self._formula.evaluate_many(list(points.values()), digits=_FLOAT_DIGITS)
         result[list(points)] = [float(estimate) for estimate in estimates]
 
 
 def _as_floats(symbol: sympy.Symbol, value: Any) -> Any:
     try:
+        if isinstance(value, sympy.Rational):
+            value = value.p / value.q
+        if isinstance(value, float) and 0 <= value < math.inf:
+            return np.asarray(value)
         if np.iscomplexobj(value):
             raise TypeError
         array = np.asarray(value, dtype=float)

@@ -78,10 +78,23 @@ def closed_form(inverse: Inverse) -> sympy.Expr:
         else:
             taken = {x.name for x in transform.free_symbols | time.free_symbols}
             r = sympy.Symbol(unused("rzw", taken))
-            weights = [c.to_sympy().xreplace({s: r}) for c in residue]
+            weights = [_at_roots(c, coefficients).to_sympy().xreplace({s: r}) for c in residue]
             polynomial = sympy.Add(*(c.to_sympy() * r**k for k, c in enumerate(coefficients)))
             terms.append(SumOverRoots(_in_time(weights, time) * sympy.exp(r * time), r, polynomial))
     return sympy.Add(*terms)
+
+
+def _at_roots(value: RationalFunction, polynomial: list[RationalFunction]) -> RationalFunction:
+    """`value` with its numerator reduced modulo the polynomial, if that makes it shorter."""
+    remainder = powers_of_s(value, value.numerator)
+    while len(remainder) >= len(polynomial):
+        multiple = remainder.pop() / polynomial[-1]
+        for k in range(1, len(polynomial)):
+            remainder[-k] -= multiple * polynomial[-1 - k]
+    top = value.field(0)
+    for coefficient in reversed(remainder):
+        top = top * s + coefficient
+    return min(value, top / value.field.element(value.denominator), key=lambda x: x.size)
 
 
 def _in_time(weights: list[sympy.Expr], time: sympy.Expr) -> sympy.Expr:
@@ -219,7 +232,7 @@ def exponential_sum(inverse: Inverse, digits: int) -> tree.Node:
     time = from_sympy(inverse.time)
 
     def times(value: Any, *factors: tree.Node) -> tree.Node:
-        text = significant(abs(value), digits)
+        text = significant(value, digits).lstrip("-")
         number = tree.Number(Fraction(text), text)
         parts = factors if factors and number.value == 1 else (number, *factors)
         product = parts[0] if len(parts) == 1 else tree.Product(parts)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import flint
@@ -25,6 +25,8 @@ _ROUNDING = 2.0**-53
 _TINY, _HUGE = 1e-300, 1e300
 # One exact inversion takes about a millisecond; past this many, the closed form is quicker.
 _FEW_RATE_SETS = 50
+# With |r t| up to the reach, what the terms leave out is under 4^60 / 60!, or 1e-45.
+_SERIES_REACH, _SERIES_TERMS = 4, 60
 
 
 @dataclass(slots=True)
@@ -50,9 +52,7 @@ class Tracked:
         return total
 
     def __mul__(self, other: Tracked) -> Tracked:
-        if np.ndim(self.value) == 0 and self.value == 1 and np.all(self.error == 0):
-            return other
-        return self._scaled(operator.mul, other)
+        return other if self is _ONE else self._scaled(operator.mul, other)
 
     def __truediv__(self, other: Tracked) -> Tracked:
         return self._scaled(operator.truediv, other)
@@ -76,6 +76,7 @@ def _rounded(operation: Callable[..., Any], a: Any, b: Any, error: Any, sign: bo
         return Tracked(np.where(in_range, value, np.nan), error + _ROUNDING, sign)
 
 
+_ONE = Tracked(np.float64(1), 0.0, True)
 _UNKNOWN = Tracked(np.float64("nan"), np.inf, False)
 
 # Each function with its condition number |x f'(x) / f(x)|, and whether it is never negative.
@@ -95,6 +96,8 @@ class Floats(Compiler):
 
     def constant(self, value: flint.fmpq) -> Tracked:
         top, bottom = int(value.p), int(value.q)
+        if top == bottom:
+            return _ONE
         if abs(top.bit_length() - bottom.bit_length()) > 990:
             return _UNKNOWN
         exact = bottom == 1 and top.bit_length() <= 53
@@ -139,7 +142,7 @@ class Floats(Compiler):
                 chosen = which.ravel() == i if varied else slice(None)
                 point = dict(zip(symbols, map(sympy.Rational, sets[i, 1:].tolist()), strict=True))
                 try:
-                    sums = _exponential_sum(fractions(point), times[chosen], errors[chosen])
+                    sums = _time_function(fractions(point), times[chosen], errors[chosen])
                 except ZeroDivisionError:
                     continue
                 total.value[chosen], total.error[chosen] = sums
@@ -156,19 +159,52 @@ def _apply(function: Any, x: Tracked) -> Tracked:
     return result
 
 
-def _exponential_sum(fractions: PartialFractions, times: Any, time_error: Any) -> tuple[Any, Any]:
-    """A time function's values, and the relative error that cancellation leaves in them."""
-    with flint.ctx.workprec(256):
-        poles = fractions.poles()
-    total, spread = np.zeros(len(times)), np.full(len(times), _TINY)
-    with np.errstate(all="ignore"):
-        for pole in poles:
-            root = complex(pole.root)
-            exponent = (root if root.imag else root.real) * times
-            growth = np.exp(exponent)
-            for k, c in enumerate(pole.coefficients):
-                shape = times**k * growth
-                total += (complex(c) * shape).real
-                slips = (abs(exponent) + k) * (time_error + 2 * _ROUNDING) + 8 * _ROUNDING
-                spread += (abs(shape) + _TINY * times**k) * (float(abs(c)) * slips + float(c.rad()))
-        return total, spread / abs(total)
+def _time_function(fractions: PartialFractions, times: Any, time_error: Any) -> tuple[Any, Any]:
+    """The values and their relative errors, each by the sum that cancels least there."""
+    with flint.ctx.workprec(256), np.errstate(all="ignore"):
+        value, error = _exponential_sum(fractions, times, time_error, from_start=False)
+        for other in (_power_series, partial(_exponential_sum, from_start=True)):
+            if (poor := ~(error < 100 * _ROUNDING * abs(value))).any():
+                values, errors = other(fractions, times[poor], time_error[poor])
+                better = errors < error[poor]
+                where = np.flatnonzero(poor)[better]
+                value[where], error[where] = values[better], errors[better]
+        return value, error / abs(value)
+
+
+def _exponential_sum(
+    fractions: PartialFractions, times: Any, time_error: Any, *, from_start: bool
+) -> tuple[Any, Any]:
+    """The sum of c t^k exp(r t), with its absolute error.
+
+    `from_start` writes it as f(0) plus terms c (exp(r t) - 1), in which a slow pole is small.
+    """
+    start = float(fractions(flint.acb(0)).real) * from_start
+    total, error = np.full(len(times), start), np.full(len(times), _TINY + _ROUNDING * abs(start))
+    for pole in fractions.poles():
+        root = complex(pole.root)
+        exponent = (root if root.imag else root.real) * times
+        growth = np.exp(exponent)
+        for k, c in enumerate(pole.coefficients):
+            shape = times**k * growth
+            term = np.expm1(exponent) if from_start and not k else shape
+            total += (complex(c) * term).real
+            drift = abs(shape) * (abs(exponent) + k) * (time_error + 2 * _ROUNDING)
+            error += float(abs(c)) * (drift + 8 * _ROUNDING * abs(term) + _TINY * times**k)
+            error += float(c.rad()) * abs(term)
+    return total, error
+
+
+def _power_series(fractions: PartialFractions, times: Any, time_error: Any) -> tuple[Any, Any]:
+    """The Taylor series at 0, with its absolute error; infinite where it is of no use."""
+    poles = fractions.poles()
+    fastest = max((float(abs(pole.root)) for pole in poles), default=0) or 1.0
+    x = times * fastest
+    count = _SERIES_TERMS + sum(len(pole.coefficients) for pole in poles)
+    total, error = np.zeros(len(x)), np.zeros(len(x))
+    for k, c in reversed(list(enumerate(fractions.taylor_series(count)))):
+        scaled = c / flint.arb(fastest) ** k
+        total = total * x + float(scaled)
+        slips = (k + 1) * (time_error + 3 * _ROUNDING)
+        error = error * x + abs(float(scaled)) * slips + float(scaled.rad()) + _TINY
+    return total, np.where(x <= _SERIES_REACH, error, np.inf)

@@ -33,6 +33,8 @@ def solve_product(
     """The measure from those of the subsystems, each solved alone; None if they interact."""
     if not isinstance(model.dynamics, System) or not _share_nothing(model.dynamics.design):
         return None
+    if model.fixed.keys() & model.dynamics.generated_laws.keys():
+        return None  # such a clock may have another name in a subsystem that stands alone
     design = model.dynamics.design
     parts = _Parts(model, design, measure.domain, solve)
     if measure.kind == "reliability":

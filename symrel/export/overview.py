@@ -153,7 +153,8 @@ class _Writer:
         return f"({written})" if rate.is_Add or "/" in written else written
 
     def _term(self, rate: sympy.Expr, state: str) -> str:
-        return f"{self._operand(rate)}{self.times}" * (rate != 1) + self._probability(state)
+        factor = "" if rate == 1 else self._operand(rate) + self.times
+        return factor + self._probability(state)
 
     def equations(self) -> list[str]:
         margin = max(len(self._probability(state)) for state in self.shown) + 1

@@ -51,6 +51,8 @@ class Quantity(NamedTuple):
     kind: Literal["rate", "probability", "gain"]
     what: str
     line: int | None = None
+    key: str = ""
+    """The top-level key that holds it, where its own line is not known."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -69,13 +71,30 @@ class Diagram:
     def diagram(self) -> Diagram:
         return self
 
+    def renamed(self, names: Mapping[str, str]) -> Diagram:
+        """The diagram with other names for some states. It must have no rewards as yet."""
+
+        def new(state: str) -> str:
+            return names.get(state, state)
+
+        return Diagram(
+            states=tuple(map(new, self.states)),
+            transitions=tuple(
+                arrow._replace(source=new(arrow.source), target=new(arrow.target))
+                for arrow in self.transitions
+            ),
+            initial={new(state): p for state, p in self.initial.items()},
+            sets={name: frozenset(map(new, members)) for name, members in self.sets.items()},
+            descriptions={new(state): text for state, text in self.descriptions.items()},
+        )
+
     @property
     def is_at_hand(self) -> bool:
         return True
 
     @cached_property
     def state_names(self) -> Collection[str]:
-        return dict.fromkeys(self.states).keys()
+        return dict.fromkeys(self.states)
 
     @property
     def set_names(self) -> Collection[str]:
@@ -96,7 +115,7 @@ class Diagram:
         return [
             *(arrow.quantity for arrow in reversed(arrows.values())),
             *(
-                Quantity(p, "probability", f"The initial probability of {state}")
+                Quantity(p, "probability", f"The initial probability of {state}", key="initial")
                 for state, p in self.initial.items()
             ),
             *reward_quantities(self.rewards),
@@ -143,7 +162,7 @@ def reward_quantities(rewards: Mapping[str, Reward]) -> Iterator[Quantity]:
     """The distinct gains of some rewards."""
     for name, reward in rewards.items():
         for gain in dict.fromkeys([*reward.states.values(), *reward.arcs.values()]):
-            yield Quantity(gain, "gain", f"The reward {name}")
+            yield Quantity(gain, "gain", f"The reward {name}", key="rewards")
 
 
 def merged(arrows: Iterable[Transition]) -> tuple[Transition, ...]:

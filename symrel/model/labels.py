@@ -10,6 +10,7 @@ import sympy
 
 from symrel.errors import Fault, suggestion
 from symrel.model.diagram import Diagram, Reward
+from symrel.model.exploration import distinct
 from symrel.model.validation import find_cycle, listed
 
 
@@ -29,17 +30,21 @@ class Labels:
     def applied(self, diagram: Diagram) -> tuple[Diagram, list[Fault]]:
         """The diagram with these labels, and the fault of each name that it does not have."""
         labelling = _Labelling(self, diagram)
-        rewards = {name: labelling.reward(name) for name in self.rewards}
         for state in self.descriptions.keys() - set(diagram.states):
             hint = suggestion(state, diagram.states)
             labelling.fault(f"descriptions: {state} is not a state.{hint}", "descriptions", state)
-        labelled = replace(
-            diagram,
-            sets=labelling.sets,
-            rewards={**diagram.rewards, **rewards},
-            descriptions={**diagram.descriptions, **self.descriptions},
-        )
-        return labelled, labelling.faults
+        descriptions = {**diagram.descriptions, **self.descriptions}
+        diagram = replace(diagram, sets=labelling.sets, descriptions=descriptions)
+        # Measures need the sets up and down, so a state of such a name must give way.
+        clashing = [
+            x for x in ("up", "down") if x in diagram.state_names and diagram.sets[x] != {x}
+        ]
+        if clashing:
+            names = distinct([*diagram.states, *(f"{state}_state" for state in clashing)])
+            diagram = diagram.renamed(dict(zip(clashing, names[-len(clashing) :], strict=True)))
+        labelling.diagram, labelling.sets = diagram, dict(diagram.sets)
+        rewards = {name: labelling.reward(name) for name in self.rewards}
+        return replace(diagram, rewards={**diagram.rewards, **rewards}), labelling.faults
 
 
 class _Labelling:
@@ -68,7 +73,8 @@ class _Labelling:
     def _add_set(self, name: str) -> None:
         members = [self._members(member, "sets", name) for member in self.labels.sets[name]]
         self.sets[name] = frozenset().union(*members)
-        if name in self.diagram.state_names and self.sets[name] != {name}:
+        clashes = name in self.diagram.state_names and self.sets[name] != {name}
+        if clashes and name not in ("up", "down"):
             self.fault(f"{name} names both a state and a set. Rename one of them.", "sets", name)
 
     def _members(self, written: str, table: str, name: str) -> frozenset[str]:

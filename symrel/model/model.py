@@ -9,11 +9,12 @@ from typing import Any, TypeAlias, TypedDict, Unpack
 
 import sympy
 
-from symrel.algebra.rational import RationalFunction
+from symrel.algebra.rational import is_zero
 from symrel.errors import InputError, suggestion
 from symrel.model import display, settings, validation
 from symrel.model.diagram import Diagram, Dynamics, Reward, Transition
 from symrel.model.laws import Law, make_laws, substitute_laws
+from symrel.model.substitution import closure, substituted
 from symrel.notation.atoms import LawName, LawTerm, Measure
 from symrel.notation.names import natural_order, s, t
 from symrel.notation.scope import Scope
@@ -90,7 +91,7 @@ class Model:
     names_failure: bool = True
     """Whether the model says which states are down. If not, only P, freq and the like apply."""
     lines: Mapping[str, int | None] = field(default_factory=dict)
-    """Where in the file each name is defined."""
+    """Where in the file each name is defined, and each top-level key stands."""
     remarks: tuple[str, ...] = ()
     """The warnings that arose while the model was read."""
 
@@ -167,7 +168,7 @@ class Model:
 
     def written_out(self, expr: sympy.Expr) -> sympy.Expr:
         """`expr` with definitions and fixed parameters substituted, and laws left as they are."""
-        return expr.xreplace(self._substitutions)
+        return substituted(expr, self._substitutions)
 
     @cached_property
     def _substitutions(self) -> dict[sympy.Symbol, sympy.Expr]:
@@ -176,13 +177,7 @@ class Model:
             for name, value in {**self.definitions, **self.fixed}.items()
             if name not in self.law_terms and name not in ("t", "s")
         }
-
-        @cache
-        def expand(symbol: sympy.Symbol) -> sympy.Expr:
-            value = written[symbol]
-            return value.xreplace({x: expand(x) for x in value.free_symbols & written.keys()})
-
-        return {symbol: expand(symbol) for symbol in written}
+        return closure(written)
 
     @property
     def diagram(self) -> Diagram:
@@ -214,7 +209,7 @@ class Model:
 
     def _nonzero(self, expr: sympy.Expr) -> sympy.Expr | None:
         resolved = self.resolve(expr)
-        return resolved if RationalFunction.of(resolved) else None
+        return None if is_zero(resolved) else resolved
 
     @cached_property
     def laws(self) -> Mapping[str, Law]:
@@ -255,6 +250,9 @@ class Model:
         """The names that a measure or a printed formula may use."""
         named = {*self.parameters, *self.definitions, *self.fixed, *self.values, *self.sizes}
         named |= {x.name for expr in self.definitions.values() for x in expr.free_symbols}
+        named |= {
+            x.name for n in self.sizes for x in self.written_out(sympy.Symbol(n)).free_symbols
+        }
         return Scope(
             parameters=frozenset(named - {*self.law_terms, "s", "t"}),
             laws=frozenset(self.law_terms),

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from difflib import get_close_matches
+from difflib import SequenceMatcher
 from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
-from string import digits
 from typing import TYPE_CHECKING
 
 import sympy
@@ -30,11 +30,20 @@ MEASURES_OF_FAILURE = (
 )
 
 
+def is_plainly_positive(expr: sympy.Expr) -> bool:
+    """Whether `expr` is built from parameters and positive numbers, as most rates are."""
+    if expr.is_Add or expr.is_Mul:
+        return all(map(is_plainly_positive, expr.args))
+    if expr.is_Pow:
+        return bool(expr.exp.is_Rational) and is_plainly_positive(expr.base)
+    return bool(expr.is_Symbol or (expr.is_Rational and expr.p > 0))
+
+
 @lru_cache(maxsize=4096)
 def is_negative(expr: sympy.Expr) -> bool:
     """Whether `expr` is certainly below zero wherever its parameters are positive."""
-    if expr.is_Rational or expr.is_Symbol:
-        return bool(expr.is_negative)
+    if is_plainly_positive(expr) or expr.is_Rational:
+        return bool(expr.is_Rational and expr.p < 0)
     quotient = RationalFunction.of(expr)
     if all(generator.is_Symbol for generator in quotient.generators):
         signs = [{c > 0 for c in p.coeffs()} for p in (quotient.numerator, quotient.denominator)]
@@ -47,6 +56,8 @@ def is_negative(expr: sympy.Expr) -> bool:
 @lru_cache(maxsize=4096)
 def is_finite_real(expr: sympy.Expr) -> bool:
     """Whether `expr` is free of divisions by zero, infinities and roots of negative numbers."""
+    if is_plainly_positive(expr):
+        return True
     try:
         generators = RationalFunction.of(expr).generators
     except ZeroDivisionError:
@@ -66,12 +77,18 @@ def misspelt_name(expr: sympy.Expr, known: Collection[str]) -> str | None:
     """A complaint of a new name in a measure that looks like a known one. Others are costs."""
     words = [*known, *MEASURES_OF_FAILURE, "mttf"]
     for name in sorted({symbol.name for symbol in expr.free_symbols} - {*words}):
-        # Names that differ only in their numbers, such as cost1 and cost2, are meant to.
-        others = [word for word in words if word.rstrip(digits) != name.rstrip(digits)]
-        if len(name) > 3 and get_close_matches(name.lower(), others, cutoff=0.8):
-            hint = suggestion(name, others)
+        if meant := [word for word in words if _is_slip_for(name, word)]:
+            hint = suggestion(name, meant)
             return f"'{name}' is not a measure or a parameter of this model.{hint}"
     return None
+
+
+def _is_slip_for(name: str, word: str) -> bool:
+    if len(name) < 4 or abs(len(name) - len(word)) > 2:
+        return False
+    # cost1 and cost2, lambda and lambda_a, busy and C_busy are meant to differ.
+    stems = {re.sub(r"^[A-Z]_?(?=[a-z]{3})|^[a-z]_|_.{1,2}$|\d+$", "", x) for x in (name, word)}
+    return len(stems) == 2 and SequenceMatcher(None, name.lower(), word.lower()).ratio() >= 0.8
 
 
 def find_cycle(uses: Mapping[str, set[str]]) -> list[str]:
@@ -111,7 +128,7 @@ def quantity_faults(model: Model) -> list[Fault]:
     except InputError as error:
         return list(getattr(error, "faults", [Fault(str(error))]))
     return [
-        Fault(f"{quantity.what} {complaint}", quantity.line)
+        Fault(f"{quantity.what} {complaint}", quantity.line or model.lines.get(quantity.key))
         for quantity in model.dynamics.quantities
         if (complaint := _complaint(quantity, model))
     ]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +40,7 @@ _KEYS_BY_DYNAMICS = {
     "subsystems": tuple(SystemKeys.__annotations__),
     "prism": ("up", "down"),
 }
+_KEYS = dict.fromkeys(chain(_COMMON, _KEYS_BY_DYNAMICS, *_KEYS_BY_DYNAMICS.values())).keys()
 _NAMING_TABLES = ("laws", "define", "measures")
 _NO_STATES = Diagram(states=(), transitions=(), initial={}, sets={})
 
@@ -55,7 +57,7 @@ def read_model(document: Document, folder: Path = Path()) -> Model:
 
     A file that it names is looked for in `folder`.
     """
-    reading = Reading(document)
+    reading = Reading(document, _KEYS)
     kind = _kind_of_dynamics(reading)
     laws = frozenset(reading.names("laws"))
     named = frozenset([*reading.names("define"), *reading.names("values")]) - {*laws, "s", "t"}
@@ -93,16 +95,22 @@ def _with_dynamics(reading: Reading, kind: str, scope: Scope, model: Model, fold
     labels = read_labels(reading, scope)
     if kind == "subsystems":
         system = read_subsystems(reading, scope, labels)
-        written = system.design.sizes
-        sizes = written.union(*(model.written_out(size).free_symbols for size in written))
+        counts = system.design.sizes
+        sizes = counts.union(*(model.written_out(size).free_symbols for size in counts))
         model = replace(model, sizes=sorted(size.name for size in sizes), resize=system.resized)
         return _sized(reading, model)
     if kind == "prism":
         program = Program(folder / reading.text("prism"), labels)
         model = replace(model, sizes=program.sizes, resize=program.resized)
         return _sized(reading, replace(model, names_failure=program.names_failure))
-    diagram, faults = labels.applied(read_diagram(reading, kind, scope, model.definitions))
+    written = read_diagram(reading, kind, scope, model.definitions)
+    diagram, faults = labels.applied(written)
     reading.faults += faults
+    for old, new in zip(written.states, diagram.states, strict=True):
+        if old != new:
+            reading.remarks.append(
+                f"{old} is the set of all {old} states, so the state {old} is called {new}."
+            )
     return replace(model, dynamics=diagram, names_failure=bool(labels.sets.keys() & {"up", "down"}))
 
 
@@ -131,10 +139,9 @@ def _kind_of_dynamics(reading: Reading) -> str:
     if "claim" in data:
         reading.fault("This is an audit, not a model. Check it with: symrel verify FILE", "claim")
         reading.finish()
-    every_key = [*_COMMON, *_KEYS_BY_DYNAMICS, *(k for x in _KEYS_BY_DYNAMICS.values() for k in x)]
-    reading.allow(dict.fromkeys(every_key))
+    reading.allow(_KEYS)
     kinds = [key for key in _KEYS_BY_DYNAMICS if key in data]
-    if _note_keys_under_headings(reading, {*every_key} - data.keys()):
+    if _note_keys_under_headings(reading, _KEYS - data.keys()):
         reading.finish()
     if len(kinds) > 1:
         reading.fault(f"Give only one of {' and '.join(kinds)}.", kinds[1])
@@ -142,7 +149,7 @@ def _kind_of_dynamics(reading: Reading) -> str:
         reading.fault(f"A model needs one of these keys: {', '.join(_KEYS_BY_DYNAMICS)}.")
     if len(kinds) != 1:
         reading.finish()
-    for key in data.keys() & {*every_key} - {*_COMMON, kinds[0], *_KEYS_BY_DYNAMICS[kinds[0]]}:
+    for key in data.keys() & _KEYS - {*_COMMON, kinds[0], *_KEYS_BY_DYNAMICS[kinds[0]]}:
         reading.fault(f"'{key}' does not apply to a model given by {kinds[0]}.", key)
     return kinds[0]
 
@@ -153,7 +160,8 @@ def _note_keys_under_headings(reading: Reading, missing: set[str]) -> bool:
         (table, key)
         for table in (*_NAMING_TABLES, "values", "sets", "symbols", "descriptions")
         for key, value in reading.table(table).items()
-        if key in missing & {*_KEYS_BY_DYNAMICS, "title", "initial", "clocks", "convention"}
+        if key
+        in missing & {*_KEYS_BY_DYNAMICS, "title", "initial", "clocks", "convention", "works"}
         or (key in missing & {"up", "down", "states"} and table != "sets" and type(value) is list)
         if not (table == "sets" and key == "initial" and type(value) is list)
     ]
@@ -163,8 +171,8 @@ def _note_keys_under_headings(reading: Reading, missing: set[str]) -> bool:
 
 
 def _lines(reading: Reading) -> dict[str, int | None]:
-    """Where each name is declared, which must be in one place only."""
-    lines = {"initial": reading.line("initial")}
+    """The line of each top-level key, and of each name, which must be in one place only."""
+    lines = {str(key): reading.line(key) for key in reading.document.data}
     tables: dict[str, str] = {}
     for table in _NAMING_TABLES:
         for name, key in reading.names(table).items():

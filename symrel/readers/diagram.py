@@ -90,7 +90,8 @@ def _initial(
                     initial[state_name(key)] = p
     else:
         with reading.at("initial", about="initial"):
-            if len(items := reading.items("initial")) != 1:
+            items = [written] if isinstance(written, tuple) else reading.items("initial")
+            if len(items) != 1:
                 raise InputError('Give one state, or a table such as { S0 = "p", S1 = "1 - p" }.')
             initial[state_name(items[0])] = sympy.S.One
     if written is not None and printed and printed != initial:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 from symrel import limits
@@ -24,6 +25,9 @@ _DOCUMENTS = {
     b"{\\rtf": "a rich text file",
     b"\x1f\x8b": "a compressed file",
 }
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+# Cyrillic, Greek or Chinese in a code page of its own looks like a run of accented letters.
+_ANOTHER_ALPHABET = re.compile("(?:[¡-ÿ]?[À-ÖØ-öø-ÿ]){4}")
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
@@ -54,12 +58,20 @@ def _decode(content: bytes, name: str) -> str:
     for start, kind in _DOCUMENTS.items():
         if content.startswith(start):
             raise InputError(f"{name} is {kind}. Save it as plain text.")
+    # A line added by an older editor leaves a few Windows-1252 bytes in a UTF-8 file.
+    mixed = content.decode("utf-8-sig", "surrogateescape")
+    stray = len(_STRAY_BYTE.findall(mixed))
+    foreign = len(mixed) - len(mixed.encode("ascii", "ignore"))
+    if "\0" not in mixed and 0 < 2 * stray <= foreign:
+        return _STRAY_BYTE.sub(
+            lambda byte: byte[0].encode(errors="surrogateescape").decode("cp1252", "replace"), mixed
+        )
     for encoding in _likely_encodings(content):
         try:
             text = content.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
+        if "\0" not in text and not (encoding == "cp1252" and _ANOTHER_ALPHABET.search(text)):
             return text
     raise InputError(f"{name} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
 

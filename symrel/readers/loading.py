@@ -22,6 +22,8 @@ def load(path: str | os.PathLike[str], *, at: Settings | None = None) -> Model:
     >>> load("duplex").states
     ('S0', 'S1', 'S2')
     """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A path or a bundled name was expected, not {path!r:.60}.")
     file, source = _locate(os.fspath(path))
     if file.suffix.lower() in SUFFIXES:
         document = Document({"prism": file.name}, source)
@@ -32,6 +34,8 @@ def load(path: str | os.PathLike[str], *, at: Settings | None = None) -> Model:
 
 def loads(text: str, *, at: Settings | None = None) -> Model:
     """The model that the text of a model file declares."""
+    if not isinstance(text, str):
+        raise InputError(f"The text of a model file was expected, not {text!r:.60}.")
     return read_model(parse_document(text)).fix(at or {})
 
 

@@ -13,7 +13,7 @@ from symrel.readers.reading import Reading
 
 _KEYS = {
     "table": ("measures", "vary", "at", "caption", "digits"),
-    "plot": ("measures", "vary", "at", "caption", "surface"),
+    "plot": ("measures", "vary", "at", "caption", "surface", "log"),
 }
 
 
@@ -48,6 +48,7 @@ def _output(reading: Reading, model: Model, kind: str, index: int) -> Mapping[st
         if not reading.get(kind, index, required):
             reading.fault(f"A [[{kind}]] needs '{required}'.", kind, index)
     reading.text(kind, index, "caption")
+    reading.choice(["x", "y", "xy"], kind, index, "log")
     for key, expected, words in [
         ("digits", int, "a whole number"),
         ("surface", bool, "true or false"),

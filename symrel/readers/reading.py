@@ -18,8 +18,9 @@ from symrel.readers.toml import Document, Keys
 class Reading:
     """One pass over a document. A value at fault is noted and left out, so the pass goes on."""
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, top_level_keys: Collection[str] = ()) -> None:
         self.document = document
+        self.top_level_keys = top_level_keys
         self.faults: list[Fault] = []
         self.remarks: list[str] = []
 
@@ -86,6 +87,8 @@ class Reading:
             if key not in allowed:
                 where = f" in [{dotted(keys)}]" if keys else ""
                 hint = suggestion(str(key), allowed) or f" The keys are: {', '.join(allowed)}."
+                if keys and key in self.top_level_keys:
+                    hint = " Move it above the first heading."
                 self.fault(f"Unknown key '{key}'{where}.{hint}", *keys, key)
 
     def text(self, *keys: Any) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import sympy
@@ -33,13 +33,16 @@ _PART_KEYS = (*COUNTS, *ACTIVITIES, *RATES, *PROBABILITIES)
 
 def read_subsystems(reading: Reading, scope: Scope, labels: Labels) -> System:
     """The system, with its sizes still open."""
+    tables = reading.get("subsystems")
+    if not (isinstance(tables, Mapping) and tables) or not all(
+        isinstance(x, Mapping) for x in tables.values()
+    ):
+        reading.fault(
+            "Each subsystem needs a table of its own, such as [subsystems.A].", "subsystems"
+        )
+        raise reading.error()
     shared = _value(reading, scope, "repairers")
-    parts = [
-        _subsystem(reading, scope, key, shared is not None) for key in reading.table("subsystems")
-    ]
-    if not parts:
-        reading.fault("There must be a table such as [subsystems.A].", "subsystems")
-        reading.finish()
+    parts = [_subsystem(reading, scope, key, shared is not None) for key in tables]
     names = [part.name for part in parts]
     if len(set(names)) < len(names):
         reading.fault("Two subsystems have the same name.", "subsystems")

@@ -31,10 +31,12 @@ _FORM = "A transition is written S0 -> S1 : rate."
 
 
 def state_name(written: object) -> str:
-    """The canonical name of a state given as text, a whole number or a symbol."""
+    """The canonical name of a state given as text, a symbol, or one or more whole numbers."""
+    if isinstance(written, tuple) and written and all(isinstance(x, Integral) for x in written):
+        written = f"({','.join(map(str, written))})"
     if isinstance(written, bool) or not isinstance(written, str | Integral | sympy.Symbol):
         raise InputError(f"The name of a state was expected, not {written!r:.60}.")
-    name = read_state(str(written))
+    name = re.sub(r"(?<=[(,]) +| +(?=[,)])", "", read_state(str(written)))
     if not name:
         raise InputError("The name of a state is missing.")
     # These signs would end the name in a transition or a measure; (1,0) is a name all the same.
@@ -102,8 +104,8 @@ def _split(entry: object) -> tuple[str, str, Any]:
         if colon and (arc := read_arc(ends)):
             return *arc, label.strip().removesuffix("\\\\")
     elif isinstance(entry, list | tuple):
-        ends = entry[0] if len(entry) == 2 else entry[:-1]
-        if arc := read_arc(ends):
+        pair = entry[0] if len(entry) == 2 else entry[:-1]
+        if arc := read_arc(pair):
             return *arc, entry[-1]
     raise InputError(f"Cannot read '{entry!s:.60}'. {_FORM}")
 

@@ -84,5 +84,10 @@ def test_a_setting_that_spoils_the_default_point_is_warned_of():
     assert "negative" in model.fix({"y": 3}).warnings[0]
 
 
+def test_bound_variables_are_not_set():
+    model = Model.from_transitions("a -> b : x + integrate(x^2, x, 0, 3)").fix({"x": 5})
+    assert model.transitions[0].weight.doit() == 14
+
+
 def test_load_takes_settings():
     assert symrel.load("duplex", at={"mu": 1}).parameters == ("lambda",)

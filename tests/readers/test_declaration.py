@@ -135,6 +135,12 @@ def test_refusals(before, after, words):
         symrel.loads(f"{before}\n{DUPLEX}{after}")
 
 
+@pytest.mark.parametrize("cost", ["C_busy", "Cbusy", "lambda2", "lambda_a", "revenue"])
+def test_a_new_name_in_a_measure_is_a_cost(cost):
+    model = symrel.loads(f'{DUPLEX}[measures]\nbusy = "P[S1]"\nloss = "{cost}*busy"')
+    assert cost in model.parameters
+
+
 def test_warnings():
     model = symrel.loads(DUPLEX.replace("S2 -> S1", "S1 -> S3 : a\nS4 -> S1") + "[values]\nz = 1")
     unused, unreachable, lasting = model.warnings
@@ -181,6 +187,33 @@ def test_without_down_states_only_failure_measures_are_refused():
     assert symrel.derive(model, "P[S1]").exact == sympy.Rational(1, 4)
     with pytest.raises(InputError, match="which states are down"):
         symrel.derive(model, "availability")
+
+
+def test_a_state_named_up_is_not_mistaken_for_the_set():
+    model = Model.from_transitions("up -> worn : 1\nworn -> down : 1\ndown -> up : 1", down="down")
+    assert model.states == ("up_state", "worn", "down")
+    assert "up_state" in model.warnings[0]
+    assert sum(formula.exact for formula in symrel.state_probabilities(model).values()) == 1
+
+
+def test_states_may_be_tuples():
+    model = Model.from_transitions([((0, 0), (0, 1), 1), "(0, 1) -> (1,1) : 2"], down=[(1, 1)])
+    assert (model.states, model.sets["down"]) == (("(0,0)", "(0,1)", "(1,1)"), {"(1,1)"})
+    with pytest.raises(ModelError, match="cannot name a state"):
+        Model.from_transitions("S0, S1 -> S2 : 1")
+
+
+@pytest.mark.parametrize(
+    "definitions",
+    [
+        {f"a{i}": f"(a{i + 1} + 1) (a{i + 1} + 2)" for i in range(40)},
+        {"a0": "a1^9999", "a1": "a2^9999", "a2": "9^9999"},
+        {"a0": "factorial(a1)", "a1": "10^12"},
+    ],
+)
+def test_definitions_cannot_slip_past_the_limits(definitions):
+    with pytest.raises(symrel.LimitError):
+        Model.from_transitions("S0 -> S1 : a0", define=definitions)
 
 
 def test_display():

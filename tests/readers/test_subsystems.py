@@ -194,6 +194,15 @@ def test_sizes():
         model.fix({"n": 2.5})
     with pytest.raises(symrel.LimitError, match="states"):
         model.fix({"n": 10**9})
+    assert len(model.fix({"n": "2 j"}).fix({"j": 1}).laws) == 2
+
+
+@pytest.mark.parametrize("keys", [{"when_down": "run"}, {"works": "at_least(2, %s)"}])
+def test_a_system_far_too_large_is_refused_before_it_is_generated(keys):
+    parts = {f"U{i}": UNIT for i in range(40)}
+    keys = {key: text.replace("%s", ", ".join(parts)) for key, text in keys.items()}
+    with pytest.raises(symrel.LimitError, match="this system's states"):
+        Model.from_subsystems(parts, **keys).diagram  # noqa: B018
 
 
 @pytest.mark.parametrize(

@@ -74,6 +74,15 @@ def test_any_encoding_gives_the_same_model(tmp_path, encoding, ending):
     assert model.title == "Système"
 
 
+def test_mixed_and_foreign_encodings(tmp_path):
+    file = tmp_path / "model.toml"
+    file.write_bytes("title = 'é'\n".encode("cp1252") + DUPLEX.replace("lambda", "λ").encode())
+    assert (symrel.load(file).title, symrel.load(file).parameters) == ("é", ("lambda", "mu"))
+    file.write_bytes(f"title = 'Система'\n{DUPLEX}".encode("cp1251"))
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        symrel.load(file)
+
+
 def test_a_word_file_is_named_as_one(tmp_path):
     (tmp_path / "model.toml").write_bytes(b"PK\x03\x04\x00\x00")
     with pytest.raises(InputError, match="Word"):

@@ -118,10 +118,10 @@ class Design:
                     yield Quantity(value, "rate", f"The {key} rate of {part.name}", part.line)
             for key, value in part.given(PROBABILITIES).items():
                 yield Quantity(value, "probability", f"The {key} of {part.name}", part.line)
-        yield Quantity(self.common_cause, "rate", "The common_cause rate")
+        yield Quantity(self.common_cause, "rate", "The common_cause rate", key="common_cause")
         for key, value in zip(Catastrophe._fields, self.catastrophe or (), strict=False):
             if value is not None and not is_law(value):
-                yield Quantity(value, "rate", f"The {key} rate of the catastrophe")
+                yield Quantity(value, "rate", f"The {key} rate of the catastrophe", key=CATASTROPHE)
 
     @cached_property
     def clocks(self) -> dict[tuple[str, str, int], tuple[str, sympy.Expr]]:

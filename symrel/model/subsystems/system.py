@@ -10,6 +10,7 @@ from math import prod
 
 import sympy
 
+from symrel import limits
 from symrel.errors import ModelError
 from symrel.model.diagram import (
     Diagram,
@@ -24,6 +25,7 @@ from symrel.model.exploration import distinct, explore
 from symrel.model.labels import Labels
 from symrel.model.subsystems.behaviour import DESTROYED, Behaviour, State
 from symrel.model.subsystems.design import CATASTROPHE, Design
+from symrel.model.subsystems.structure import works
 from symrel.notation.atoms import LawName
 
 _NONE_FAILED = "none_failed"
@@ -111,7 +113,21 @@ class _StateNames:
         return len(self._names)
 
 
+def _fewest_states(design: Design) -> int:
+    """A lower bound, so that a system that is far too large is refused at once."""
+    parts = [part for part in design.subsystems if part.failure != 0 and part.coverage != 0]
+    if design.runs_when_down:
+        return prod(int(part.units) + 1 for part in parts)
+    # Any subsystem may lose all its units while those that the system cannot do without stay up.
+    kept = {part.name for part in design.subsystems}
+    for part in parts:
+        if works(design.works, kept - {part.name}):
+            kept.remove(part.name)
+    return prod(int(p.units - p.needed if p.name in kept else p.units) + 1 for p in parts)
+
+
 def _generate(design: Design) -> Diagram:
+    limits.require("states", _fewest_states(design), "The number of this system's states")
     behaviour = Behaviour(design)
     states, moves = explore(behaviour.start, behaviour.successors)
     names = distinct([_name(design, state) for state in states])

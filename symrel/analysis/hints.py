@@ -44,12 +44,24 @@ def hints_for(model: Model, expr: sympy.Expr) -> Hints:
             *typeset,
         },
         definitions={name: x for name, x in defined.items() if name not in model.fixed},
+        aliases=_aliases(model, expr),
         exit_rates=reader.exit_rates,
         sums=reader.sums,
         ratios=reader.ratios,
         balance=reader.balance,
         kernel=reader.kernel,
     )
+
+
+def _aliases(model: Model, asked: sympy.Expr) -> dict[sympy.Expr, sympy.Expr]:
+    aliases = {}
+    for name, expr in reversed([*model.measures.items()]):
+        if isinstance(expr, MeasureAtom) and expr.content.kind in ("P", "freq", "reward"):
+            for domain in Domain if expr.content.domain is Domain.LONG_RUN else ():
+                alias = MeasureAtom(Measure("named", name=name, domain=domain))
+                if alias != asked:
+                    aliases[MeasureAtom(replace(expr.content, domain=domain))] = alias
+    return aliases
 
 
 class _Reader:

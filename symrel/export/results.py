@@ -16,11 +16,13 @@ from symrel import limits
 from symrel.estimate import significant
 from symrel.formula import layout
 from symrel.formula.forms.choose import require_form
+from symrel.formula.forms.form import Form
 from symrel.formula.formula import Formula
 from symrel.formula.solutions import numerical_parts
 from symrel.model.model import Model
 from symrel.notation import writer
 from symrel.notation.reader import parse
+from symrel.notation.tree import Node
 
 _LONGEST_FRACTION = 30
 
@@ -50,15 +52,16 @@ def column_width(columns: int) -> float:
 
 def render(model: Model, formulas: Mapping[str, Formula], format_: str, style: Style) -> str:
     """The text of all the formulas in one format, ending in a line break."""
+    shown = [formula.left for formula in formulas.values()]
     match format_:
         case "text":
-            parts = [_heading(model, style), *(_text(f, style) for f in formulas.values())]
+            parts = [_heading(model, style), *(_text(f, shown, style) for f in formulas.values())]
             text = "\n\n".join(parts)
         case "json":
             data = {"measures": {key: _record(f, style) for key, f in formulas.items()}}
             text = json.dumps(data, indent=2, allow_nan=False)
         case "latex":
-            text = "\n".join(line for f in formulas.values() for line in _latex(f, style))
+            text = "\n".join(line for f in formulas.values() for line in _latex(f, shown, style))
         case "mathml":
             text = "\n".join(
                 layout.mathml(f.form(style.form, digits=style.digits), f.left, f.symbols)
@@ -90,17 +93,23 @@ def _record(formula: Formula, style: Style) -> dict[str, Any]:
     }
 
 
-def _latex(formula: Formula, style: Style) -> Iterator[str]:
+def _latex(formula: Formula, shown: list[Node], style: Style) -> Iterator[str]:
     if numerical_parts(formula.solution) and formula.has_value:
         number = writer.latex(parse(formula.evaluate(digits=style.digits + 3).text(style.digits)))
         blocks = [f"{writer.latex(formula.left, formula.symbols)} \\approx {number}"]
     else:
-        form = formula.form(style.form, digits=style.digits)
+        form = _form(formula, shown, style)
         blocks = layout.latex_blocks(
             form, formula.left, width=style.points, symbols=formula.symbols
         )
-    for block in blocks:
-        yield f"\\begin{{equation*}}\n{block}\n\\end{{equation*}}"
+    for i, block in enumerate(blocks):
+        yield "where\n" * (i == 1) + f"\\begin{{equation*}}\n{block}\n\\end{{equation*}}"
+
+
+def _form(formula: Formula, shown: list[Node], style: Style) -> Form:
+    """A formula's form, without the measures in it that are printed on their own."""
+    others = [left for left in shown if left != formula.left]
+    return formula.form(style.form, digits=style.digits).without(others)
 
 
 def _heading(model: Model, style: Style) -> str:
@@ -111,14 +120,14 @@ def _heading(model: Model, style: Style) -> str:
     return "\n".join(lines)
 
 
-def _text(formula: Formula, style: Style) -> str:
+def _text(formula: Formula, shown: list[Node], style: Style) -> str:
     lines = [style.emphasis(" ".join(formula.measure.split())), ""]
     if reasons := dict.fromkeys(part.reason for part in numerical_parts(formula.solution)):
         lines += _wrapped("No closed form. " + " ".join(reasons), style)
         if missing := [x for x in formula.parameters if x not in formula.origin.defaults]:
             lines += _wrapped(f"For a number, give {', '.join(missing)} with --set.", style)
     else:
-        form = formula.form(style.form, digits=style.digits)
+        form = _form(formula, shown, style)
         body = layout.text(form, formula.left, width=style.characters - 2, ascii=style.ascii)
         lines.append(textwrap.indent(body, "  "))
     if formula.has_value and (value := _value(formula, style, numeric=bool(reasons))):

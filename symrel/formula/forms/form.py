@@ -8,7 +8,7 @@ from functools import cache
 
 import sympy
 
-from symrel.formula.forms.trees import is_nameable
+from symrel.formula.forms.trees import in_order_of_use, is_nameable
 from symrel.formula.solutions import Combination
 from symrel.notation.tree import Node, children, with_children
 
@@ -30,6 +30,12 @@ class Form:
         """The same form with a rule applied to the body and to each definition."""
         where = tuple((name, rule(value)) for name, value in self.where)
         return replace(self, body=rule(self.body), where=where)
+
+    def without(self, known: Collection[Node]) -> Form:
+        """The same form, less the definitions of parts that the reader has seen already."""
+        parts = {name: value for name, value in self.where if name not in known}
+        used = set(in_order_of_use(parts, self.body))
+        return replace(self, where=tuple(part for part in self.where if part[0] in used))
 
     def written_out(self) -> Node:
         """The body with every named part put in its place."""
@@ -91,6 +97,8 @@ class Hints:
     """The model's own names, which a generated name must avoid."""
     definitions: Mapping[str, sympy.Expr] = field(default_factory=dict)
     """What the model's defined names stand for, in its open parameters."""
+    aliases: Mapping[sympy.Expr, sympy.Expr] = field(default_factory=dict)
+    """The model's own name for a measure such as P[S1, S2]."""
     exit_rates: Callable[[], Mapping[str, sympy.Expr]] = dict
     """The total rate of the exponential transitions out of each state."""
     sums: Callable[[], Iterable[sympy.Expr]] = tuple

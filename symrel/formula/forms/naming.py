@@ -21,10 +21,15 @@ class Family(Enum):
     STATE_RATIO = ("r", "x", "y")
     PIVOT = ("d", "h", "k")
     RATIO = ("rho", "sigma", "kappa", "chi")
+    EXPONENT = ("r", "z", "x")
+    COEFFICIENT = ("q", "c", "h")
     ROOT = ("Delta", "omega", "Omega")
     POLYNOMIAL = ("F", "H")
     INTEGRAL = ("I", "J", "K")
     SUM = ("a", "b", "c", "u", "v", "w")
+
+
+_INDEXED = (Family.STATE_RATIO, Family.COEFFICIENT)
 
 
 class Namer:
@@ -52,7 +57,7 @@ class Namer:
             stem, places = self.letter(family), members[family]
             subscripts = [wanted[i][1] for i in places]
             if len(places) == 1 and family is not Family.INTEGRAL:
-                subscripts = [subscripts[0] if family is Family.STATE_RATIO else ""]
+                subscripts = [subscripts[0] if family in _INDEXED else ""]
             elif not all(subscripts) or len(set(subscripts)) < len(subscripts):
                 subscripts = [str(n + 1) for n in range(len(places))]
             for i, subscript in zip(places, subscripts, strict=True):

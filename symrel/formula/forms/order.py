@@ -194,7 +194,7 @@ def rank(atom: Node) -> Rank:
         case Number(value):
             return (-1, value)
     function = atom.function if isinstance(atom, Call) else ""
-    return (3, function, tuple(rank(x) for x in walk(atom) if not children(x)))
+    return (3, function, tuple(rank(x) for x in walk(atom) if isinstance(x, Name | Law | Number)))
 
 
 @lru_cache(maxsize=4096)

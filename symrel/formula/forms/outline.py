@@ -40,6 +40,7 @@ class Outline:
         self._labelled: dict[sympy.Expr, tuple[Solution, sympy.Symbol]] = {}
         self._pieces: dict[Node, Node] = {}
         self._roots: dict[sympy.Expr, sympy.Symbol] = {}
+        self._coefficients: dict[RationalFunction, sympy.Expr] = {}
         self._serial: Iterator[int] = count()
 
     def draft(self, body: Node) -> Draft:
@@ -73,7 +74,12 @@ class Outline:
             for x in sorted(expr.atoms(sympy.Pow), key=sympy.default_sort_key)
             if x.exp.is_Rational and x.exp.q == 2 and _is_worth_naming(x.base, expr)
         }
-        return self._filled(self._skeleton(expr.xreplace(roots), frozenset({t})))
+        expr = expr.xreplace(roots)
+        for exponential in sorted(expr.atoms(sympy.exp), key=sympy.default_sort_key):
+            rate = exponential.args[0] / t
+            if rate.has(*self._roots.values()) and _is_coefficient(rate, frozenset({t})):
+                self.sheet.name_multiple(rate, Role(Family.EXPONENT, keep=True))
+        return self._filled(self._skeleton(expr, frozenset({t})))
 
     def part(self, value: Node, role: Role) -> sympy.Symbol:
         """A symbol that stands for a named part."""
@@ -88,7 +94,8 @@ class Outline:
         known, symbol = self._labelled.get(key, (None, None))
         if known is not None and known == solution:
             return symbol
-        label = None if known is not None or key.is_Dummy else from_sympy(key)
+        is_taken = known is not None or key.is_Dummy
+        label = None if is_taken else from_sympy(self.hints.aliases.get(key, key))
         symbol = self.part(self.node(solution, key), Role(keep=True, label=label))
         self._labelled.setdefault(key, (solution, symbol))
         return symbol
@@ -102,47 +109,59 @@ class Outline:
     def _filled(self, skeleton: sympy.Expr) -> Node:
         return replaced(from_sympy(skeleton), self._pieces)
 
-    def _piece(self, expr: sympy.Expr, *, named: bool = False) -> sympy.Expr:
+    def _piece(self, expr: sympy.Expr) -> sympy.Expr:
         if expr.is_Atom:
             return expr
         value = RationalFunction.of(expr)
-        if named and value.size > 2:
-            return self.part(self.sheet.quotient(value, factored=self._factored), Role(keep=True))
+        multiple = value.factors.constant
+        if multiple and (known := self._coefficients.get(value / multiple)) is not None:
+            return multiple * known
         symbol = self._symbol()
         self._pieces[Name(symbol.name)] = self.sheet.quotient(value, factored=self._factored)
         return symbol
 
-    def _skeleton(
-        self, expr: sympy.Expr, variables: frozenset[sympy.Expr], *, named: bool = False
-    ) -> sympy.Expr:
+    def _name_coefficients(self, polynomial: sympy.Expr, root: sympy.Symbol) -> None:
+        """Name the coefficients of a polynomial, which its derivative then shares."""
+        for held, coefficient in _like_terms(polynomial, frozenset({root})).items():
+            value = RationalFunction.of(coefficient)
+            monic = value / value.factors.constant
+            if value.size > 2 and monic not in self._coefficients:
+                power = held[0].as_base_exp()[1] if held else 0
+                node = self.sheet.quotient(value, factored=self._factored)
+                symbol = self.part(node, Role(Family.COEFFICIENT, str(power), keep=True))
+                self._coefficients[monic] = symbol / value.factors.constant
+
+    def _skeleton(self, expr: sympy.Expr, variables: frozenset[sympy.Expr]) -> sympy.Expr:
         """`expr` with like terms collected, and a symbol for each coefficient."""
         if _is_coefficient(expr, variables):
-            return self._piece(expr, named=named)
+            return self._piece(expr)
         if expr.is_Add or expr.is_Mul:
-            like = defaultdict(list)
-            for term in sympy.Add.make_args(expr):
-                factors = sympy.Mul.make_args(term)
-                held = tuple(x for x in factors if not _is_coefficient(x, variables))
-                like[held].append(sympy.Mul(*(x for x in factors if x not in held)))
             return sympy.Add(
                 *(
-                    _times(
-                        self._piece(sympy.Add(*coefficients), named=named),
-                        [self._skeleton(x, variables, named=named) for x in held],
-                    )
-                    for held, coefficients in like.items()
+                    _times(self._piece(coefficient), [self._skeleton(x, variables) for x in held])
+                    for held, coefficient in _like_terms(expr, variables).items()
                 )
             )
         if isinstance(expr, SumOverRoots):
-            summand, root, polynomial = expr.args
-            within = variables | {root}
-            polynomial = self._skeleton(polynomial, within, named=True)
-            return SumOverRoots(self._skeleton(summand, within), root, polynomial)
+            self._name_coefficients(expr.args[2], root := expr.args[1])
+            return SumOverRoots(*(self._skeleton(x, variables | {root}) for x in expr.args))
         if isinstance(expr, sympy.exp | sympy.cos | sympy.sin):
             return expr.func(self._skeleton(expr.args[0], variables), evaluate=False)
         if expr.is_Pow and expr.exp.is_Integer:
             return self._skeleton(expr.base, variables) ** expr.exp
         return expr
+
+
+def _like_terms(
+    expr: sympy.Expr, variables: frozenset[sympy.Expr]
+) -> dict[tuple[sympy.Expr, ...], sympy.Expr]:
+    """The coefficient of each product of factors that are not coefficients."""
+    like = defaultdict(list)
+    for term in sympy.Add.make_args(expr):
+        factors = sympy.Mul.make_args(term)
+        held = tuple(x for x in factors if not _is_coefficient(x, variables))
+        like[held].append(sympy.Mul(*(x for x in factors if x not in held)))
+    return {held: sympy.Add(*coefficients) for held, coefficients in like.items()}
 
 
 def _times(coefficient: sympy.Expr, factors: list[sympy.Expr]) -> sympy.Expr:

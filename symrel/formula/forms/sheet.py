@@ -94,6 +94,15 @@ class Sheet:
         self.alphabet.generators[symbol] = letter
         return symbol
 
+    def name_multiple(self, expr: sympy.Expr, role: Role) -> None:
+        """Name a multiple of a sum, and write that sum by the name wherever it is a factor."""
+        coefficient, common, rest = terms.content(whole := self.spell(expr))
+        if self.alphabet.is_negative(rest):
+            coefficient, rest = -coefficient, terms.negate(rest)
+        if not common and rest != whole:
+            unit = terms.reciprocal(((0, coefficient),))
+            self.definitions[self._letter(rest)] = terms.multiply(self.name(whole, role), unit)
+
     def piece(self, term: Terms) -> Node:
         """Use a single term in the formula."""
         self._pieces.append(term)

@@ -19,6 +19,19 @@ class Chain:
     down: frozenset[int]
     parameters: list[str]
 
+    def model_file(self) -> str:
+        """The chain as symrel reads it."""
+        down = ", ".join(f'"S{state}"' for state in sorted(self.down))
+        lines = "".join(f"S{a} -> S{b} : {rate}\n" for a, b, rate in self.arrows)
+        return f"down = [{down}]\ntransitions = '''\n{lines}'''\n"
+
+
+def family(name: str) -> Chain:
+    """The chain with a name such as `crew(50)`."""
+    kind, _, size = name.rstrip(")").partition("(")
+    sized = {f.__name__: f for f in (crew, priority, grid, ladder, tandem, independent)}
+    return mangla() if kind == "mangla" else sized[kind](int(size))
+
 
 def _grow(
     start: Hashable, arrows: Callable[[Any], Arrows], is_down: Callable[[Any], bool]
@@ -45,7 +58,9 @@ def mangla() -> Chain:
     names = {str(arrow.weight) for arrow in model.transitions}
     # Some peers keep `beta` for the function.
     renamed = {name: name.replace("alpha", "l").replace("beta", "m") for name in names}
-    arrows = [(index[x.source], index[x.target], renamed[str(x.weight)]) for x in model.transitions]
+    arrows = [
+        (index[x.source], index[x.target], f"1*{renamed[str(x.weight)]}") for x in model.transitions
+    ]
     down = frozenset(index[state] for state in model.sets["down"])
     return Chain(len(index), arrows, down, sorted(renamed.values()))
 

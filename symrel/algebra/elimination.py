@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from symrel import progress
 from symrel.algebra import dense, guarded
+from symrel.algebra.homogeneous import Grading, grading, homogenised
 from symrel.algebra.polynomials import cancel, multiply
-from symrel.algebra.rational import Field, Polynomial, RationalFunction, common_denominator
+from symrel.algebra.rational import Field, Polynomial, RationalFunction, add_all, common_denominator
 from symrel.algebra.reduction import Pivot, Reduction, Row
 
 _FEW_UNKNOWNS = 8
@@ -24,8 +26,9 @@ def solve_linear(
     [RationalFunction(-b/2), RationalFunction(a/2)]
     """
     field, cleared = _cleared([{**row, len(rows): -b} for row, b in zip(rows, right, strict=True)])
-    *tops, bottom = null_vector([row for row, _ in cleared], field)
-    return [field.quotient(top, bottom) for top in tops]
+    vector = null_vector([row for row, _ in cleared], field)
+    bottom = vector[len(rows)]
+    return [field.quotient(vector[i], bottom) for i in range(len(rows))]
 
 
 def determinant(rows: Sequence[Mapping[int, RationalFunction]]) -> RationalFunction:
@@ -44,31 +47,84 @@ def determinant(rows: Sequence[Mapping[int, RationalFunction]]) -> RationalFunct
     return result
 
 
-def null_vector(rows: Sequence[Row], field: Field) -> list[Polynomial]:
-    """The solution without a common factor of n homogeneous equations in n + 1 unknowns.
+def null_vector(rows: Sequence[Row], field: Field) -> Vector:
+    """The solution of n homogeneous equations in n + 1 unknowns.
 
     `ZeroDivisionError` if the first n columns are singular.
     """
-    return _in_numbers(rows, field) or back_substitute(
-        list(Reduction(rows, len(rows)).pivots()), len(rows), field
-    )
-
-
-def last_ratio(rows: Sequence[Row], field: Field) -> tuple[Polynomial, Polynomial]:
-    """The last two entries of the `null_vector`, up to a factor, without finding the others."""
     if vector := _in_numbers(rows, field):
-        return vector[-2], vector[-1]
-    last = len(rows) - 1
-    reduction = Reduction(rows, last)
+        return vector
+    rows, grades = _dehomogenised(rows)
+    pivots = list(Reduction(rows, len(rows)).pivots())
+    return Vector(back_substitute(pivots, len(rows), field), grades)
+
+
+def last_ratio(rows: Sequence[Row], field: Field) -> RationalFunction:
+    """The last but one entry of the `null_vector` over the last, without finding the others."""
+    last = len(rows)
+    if vector := _in_numbers(rows, field):
+        return field.quotient(vector[last - 1], vector[last])
+    rows, grades = _dehomogenised(rows)
+    reduction = Reduction(rows, last - 1)
     for _ in reduction.pivots():
         pass
     (row,) = reduction.rows.values()
-    if last not in row:
+    if last - 1 not in row:
         raise ZeroDivisionError("the matrix is singular")
-    return -row.get(last + 1, field.ring.constant(0)), row[last]
+    if last not in row:
+        return field(0)
+    _, top, bottom = cancel(-row[last], row[last - 1])
+    vector = Vector({last - 1: top, last: bottom}, grades)
+    top, bottom = vector[last - 1], vector[last]
+    sign = 1 if bottom.leading_coefficient() > 0 else -1
+    return RationalFunction(field, sign * top, sign * bottom)
 
 
-def back_substitute(pivots: Sequence[Pivot], free: int, field: Field) -> list[Polynomial]:
+class Vector:
+    """Polynomials that are given up to a common factor.
+
+    Those that were found with a variable set to 1 get it back only after they have been summed.
+    """
+
+    def __init__(self, entries: Mapping[int, Polynomial], grades: Grading | None = None) -> None:
+        self._entries = entries
+        self._grades = grades
+        self._zero = 0 * next(iter(entries.values()))
+        if grades:
+            degrees = (x.total_degree() + grades.columns.get(j, 0) for j, x in entries.items() if x)
+            self._degree = max(degrees)
+
+    def __getitem__(self, j: int) -> Polynomial:
+        if not self._grades:
+            return self._entries[j]
+        degree = self._degree - self._grades.columns.get(j, 0)
+        return homogenised(self._entries[j], self._grades.variable, degree)
+
+    def dot(self, weights: Row) -> Polynomial:
+        """The sum of weights[j] times entry j."""
+        if not self._grades:
+            return add_all((multiply(self._entries[j], w) for j, w in weights.items()), self._zero)
+        columns, variable = self._grades
+        ring = self._zero.context()
+        by_degree = defaultdict(list)
+        for j, weight in weights.items():
+            for powers, coefficient in weight.terms():
+                term = ring.term(coefficient, (*powers[:variable], 0, *powers[variable + 1 :]))
+                degree = self._degree - columns.get(j, 0) + sum(powers)
+                by_degree[degree].append(self._entries[j] * term)
+        parts = (homogenised(add_all(x, self._zero), variable, n) for n, x in by_degree.items())
+        return add_all(parts, self._zero)
+
+
+def _dehomogenised(rows: Sequence[Row]) -> tuple[Sequence[Row], Grading | None]:
+    grades = grading(rows) if len(rows) > _FEW_UNKNOWNS else None
+    if grades is None:
+        return rows, None
+    at_one = {grades.variable: 1}
+    return [{j: entry.subs(at_one) for j, entry in row.items()} for row in rows], grades
+
+
+def back_substitute(pivots: Sequence[Pivot], free: int, field: Field) -> dict[int, Polynomial]:
     """The unknowns, from the `free` one and the pivots in reverse order.
 
     Where a pivot does not divide, all that is known so far must be multiplied up. That is put off
@@ -91,7 +147,7 @@ def back_substitute(pivots: Sequence[Pivot], free: int, field: Field) -> list[Po
         if not multiplier.is_one():
             multipliers.append(multiplier)
         known[pivot.column] = value, len(multipliers)
-    vector, owed = [zero] * len(known), one
+    vector, owed = {}, one
     for j, (value, had) in sorted(known.items(), key=lambda item: -item[1][1]):
         while len(multipliers) > had:
             owed = multiply(owed, multipliers.pop())
@@ -99,7 +155,7 @@ def back_substitute(pivots: Sequence[Pivot], free: int, field: Field) -> list[Po
     return vector
 
 
-def _in_numbers(rows: Sequence[Row], field: Field) -> list[Polynomial] | None:
+def _in_numbers(rows: Sequence[Row], field: Field) -> Vector | None:
     """The null vector by a dense solver, if the entries are numbers and that is quicker."""
     size = len(rows)
     if size <= _FEW_UNKNOWNS or not all(x.is_constant() for row in rows for x in row.values()):
@@ -108,7 +164,7 @@ def _in_numbers(rows: Sequence[Row], field: Field) -> list[Polynomial] | None:
     if dense.rational_seconds(numbers) > guarded.allowance():
         return None
     *tops, bottom = dense.solve_rational(numbers)
-    return [field.ring.constant(x) for x in (*tops, -bottom)]
+    return Vector(dict(enumerate(map(field.ring.constant, (*tops, -bottom)))))
 
 
 class _ScaledReduction(Reduction):

@@ -25,23 +25,26 @@ Result = TypeVar("Result")
 LONG_CALL = 1.5
 """Seconds. A call that may take longer is split up, or made in a process that can be stopped."""
 
+_BRIEF_SECONDS = 1.5
+_BRIEF_SHARE = 1 / 80
+
 _deadline: ContextVar[float | None] = ContextVar("deadline", default=None)
-_share: ContextVar[float] = ContextVar("share", default=1.0)
+_is_brief: ContextVar[bool] = ContextVar("is_brief", default=False)
 
 
 @contextmanager
-def time_limit(*, share: float = 1.0) -> Iterator[None]:
+def time_limit(*, brief: bool = False) -> Iterator[None]:
     """Start the clock of the limit on seconds, unless it is running already.
 
-    Work that is forecast to take more than `share` of the limit is not begun.
+    `brief` work has another way to its answer, so it plans for only a small part of the limit.
     """
     end = time.monotonic() + limits.current().seconds
-    tokens = _deadline.set(min(end, _deadline.get() or end)), _share.set(share)
+    tokens = _deadline.set(min(end, _deadline.get() or end)), _is_brief.set(brief)
     try:
         yield
     finally:
         _deadline.reset(tokens[0])
-        _share.reset(tokens[1])
+        _is_brief.reset(tokens[1])
 
 
 def checkpoint() -> None:
@@ -53,7 +56,8 @@ def checkpoint() -> None:
 
 def allowance() -> float:
     """The seconds for which work may be planned."""
-    return _share.get() * limits.current().seconds
+    seconds = limits.current().seconds
+    return min(seconds, max(_BRIEF_SECONDS, seconds * _BRIEF_SHARE)) if _is_brief.get() else seconds
 
 
 def afford(forecast: float) -> None:

@@ -10,17 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import flint
 
+from symrel.algebra.homogeneous import is_homogeneous
+
 if TYPE_CHECKING:
     from symrel.algebra.rational import Polynomial
 
 _LINE: Any = flint.fmpz_mpoly_ctx.get(("x", 1), "lex")
-
-
-def is_homogeneous(polynomial: Polynomial) -> bool:
-    """Whether every term has the same total degree, by Euler's identity."""
-    variables = enumerate(polynomial.context().gens())
-    weighted = sum(x * polynomial.derivative(i) for i, x in variables)
-    return bool(weighted == polynomial * polynomial.total_degree())
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import flint
 import sympy
 
 from symrel.algebra import dense, guarded
-from symrel.algebra.rational import Field, RationalFunction
+from symrel.algebra.rational import Field, Polynomial, RationalFunction
 
 PRIME = 4_123_456_789_012_345_657
 
@@ -29,26 +29,25 @@ class RandomPoint:
         # so that its id is not reused.
         self._known: dict[int, tuple[int, RationalFunction]] = {}
 
-    def draw(self) -> int:
-        """A fresh random number."""
-        return self._random.getrandbits(40) + 1
-
     def __call__(self, function: RationalFunction) -> int:
         """The residue of a function at this point."""
         if known := self._known.get(id(function)):
             return known[0]
-        arguments = self._arguments_of(function.field)
-        residue = int(function.numerator(*arguments) % PRIME)
+        residue = self.of_polynomial(function.numerator, function.field)
         if not function.denominator.is_one():
-            residue = residue * inverse(int(function.denominator(*arguments) % PRIME)) % PRIME
-        self._known[id(function)] = residue, function
-        return residue
+            residue *= inverse(self.of_polynomial(function.denominator, function.field))
+        self._known[id(function)] = residue % PRIME, function
+        return residue % PRIME
 
-    def _arguments_of(self, field: Field) -> list[flint.fmpz]:
+    def of_polynomial(self, polynomial: Polynomial, field: Field) -> int:
+        """The residue of a polynomial of a field's ring."""
         if field not in self._arguments:
-            values = [self._values.setdefault(g, self.draw()) for g in field.generators]
+            values = [
+                self._values.setdefault(generator, self._random.getrandbits(40))
+                for generator in field.generators
+            ]
             self._arguments[field] = [flint.fmpz(value) for value in values or [0]]
-        return self._arguments[field]
+        return int(polynomial(*self._arguments[field]) % PRIME)
 
 
 def inverse(residue: int) -> int:

@@ -14,7 +14,8 @@ from flint.utils.flint_exceptions import DomainError
 
 from symrel import limits
 from symrel.algebra import guarded
-from symrel.algebra.kronecker import Box, is_homogeneous
+from symrel.algebra.homogeneous import homogenised, is_homogeneous
+from symrel.algebra.kronecker import Box
 
 if TYPE_CHECKING:
     from symrel.algebra.rational import Polynomial
@@ -34,13 +35,16 @@ def coefficient_words(polynomial: Polynomial) -> int:
 
 def words(polynomial: Polynomial) -> int:
     """The machine words in all the coefficients, roughly."""
-    return len(polynomial) * coefficient_words(polynomial)
+    terms = len(polynomial)
+    return terms if 1 < terms < 6 else terms * coefficient_words(polynomial)
 
 
 def multiply(a: Polynomial, b: Polynomial) -> Polynomial:
     """The product, within the limit on terms."""
     if len(a) * len(b) < _FEW_PAIRS:
         product = a * b
+        if len(product) <= limits.current().terms:
+            return product
     elif box := _box_for([m + n for m, n in zip(a.degrees(), b.degrees(), strict=True)], a, b):
         seconds = _dense_seconds(box.size, coefficient_words(a) + coefficient_words(b))
         product = guarded.call(box.multiply, a, b, is_long=seconds > guarded.LONG_CALL)
@@ -81,29 +85,23 @@ def gcd(a: Polynomial, b: Polynomial) -> Polynomial:
     """The greatest common divisor, whose leading coefficient is positive."""
     if len(a) < 2 or len(b) < 2 or len(a) + len(b) < 60:
         return a.gcd(b)
+    if words(a) + words(b) <= _WORDS_FOR_SHORT_GCD:
+        return _gcd(a, b)
     first, second = a.term_content(), b.term_content()
     a, b = sorted((a / first, b / second), key=len)
     monomial = first.gcd(second)
     if _are_coprime(a, b):
         return monomial
     if divide(b, a) is not None:
-        return monomial * (a if a.leading_coefficient() > 0 else -a)
-    is_long = words(a) + words(b) > _WORDS_FOR_SHORT_GCD
-    return monomial * guarded.call(_gcd, a, b, is_long=is_long)
+        return monomial * _positive(a)
+    return monomial * guarded.call(_gcd, a, b, is_long=True)
 
 
-def factor(polynomial: Polynomial) -> tuple[flint.fmpz, list[tuple[Polynomial, int]]]:
+def factor(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
     """The constant and the irreducible factors; only square-free ones if it is vast."""
-    if len(polynomial) < 2:
-        return _factor(polynomial)
-    size = words(polynomial)
-    method = _factor if size <= _MOST_WORDS_TO_FACTOR else _factor_square_free
-    return guarded.call(method, polynomial, is_long=size > _WORDS_FOR_SHORT_FACTORING)
-
-
-def product_seconds(first_words: int, second_words: int) -> float:
-    """A forecast for multiplying polynomials of these sizes, whatever their shape."""
-    return 2e-6 + 4e-9 * first_words * second_words
+    size = words(polynomial) if len(polynomial) > 1 else 0
+    method = "factor" if size <= _MOST_WORDS_TO_FACTOR else "factor_squarefree"
+    return guarded.call(_factor, polynomial, method, is_long=size > _WORDS_FOR_SHORT_FACTORING)
 
 
 def _within_limit(polynomial: Polynomial) -> Polynomial:
@@ -166,31 +164,26 @@ def _are_coprime(a: Polynomial, b: Polynomial) -> bool:
     return bool(a(*point).gcd(b(*point)).bit_length() < 24)
 
 
-def _gcd(a: Polynomial, b: Polynomial) -> Polynomial:
-    """The gcd of polynomials that no variable divides.
+def _positive(polynomial: Polynomial) -> Polynomial:
+    return polynomial if polynomial.leading_coefficient() > 0 else -polynomial
 
-    A variable is set to 1 in homogeneous ones: at degree 600 FLINT takes 0.04 s, and not 27 s.
-    """
+
+def _gcd(a: Polynomial, b: Polynomial) -> Polynomial:
     if not (is_homogeneous(a) and is_homogeneous(b)):
         return a.gcd(b)
     degrees = a.degrees()
-    implied = degrees.index(max(degrees))
-    common = a.subs({implied: 1}).gcd(b.subs({implied: 1}))
-    degree = common.total_degree()
-    common = a.context().from_dict(
-        {
-            (*powers[:implied], degree - sum(powers), *powers[implied + 1 :]): coefficient
-            for powers, coefficient in common.terms()
-        }
-    )
-    return common if common.leading_coefficient() > 0 else -common
+    variable = degrees.index(max(degrees))
+    power = min(x.term_content().degrees()[variable] for x in (a, b))
+    common = a.subs({variable: 1}).gcd(b.subs({variable: 1}))
+    return _positive(homogenised(common, variable, common.total_degree() + power))
 
 
-def _factor(polynomial: Polynomial) -> tuple[flint.fmpz, list[tuple[Polynomial, int]]]:
-    constant, powers = polynomial.factor()
-    return constant, powers
-
-
-def _factor_square_free(polynomial: Polynomial) -> tuple[flint.fmpz, list[tuple[Polynomial, int]]]:
-    constant, powers = polynomial.factor_squarefree()
-    return constant, powers
+def _factor(polynomial: Polynomial, method: str) -> tuple[int, list[tuple[Polynomial, int]]]:
+    try:
+        constant, powers = getattr(polynomial, method)()
+    except OverflowError:
+        # python-flint 0.9 cannot sort integer factors with large coefficients, but rational ones.
+        constant, powers = getattr(flint.fmpq_mpoly(polynomial), method)()
+        ring = polynomial.context()
+        powers = [(ring.from_dict({k: c.p for k, c in p.terms()}), n) for p, n in powers]
+    return int(constant), [(p, int(n)) for p, n in powers]

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, lru_cache, reduce
 from math import comb
+from operator import mul
 from typing import Any, TypeAlias, TypeVar
 
 import flint
@@ -43,6 +44,22 @@ def generators_of(expressions: Iterable[sympy.Expr]) -> set[sympy.Expr]:
     return found
 
 
+def is_zero(expr: sympy.Expr) -> bool:
+    """Whether an expression is zero as a rational function."""
+    if all(x.is_Symbol or (x.is_Rational and x.p) for x in sympy.Mul.make_args(expr)):
+        return False
+    return not RationalFunction.of(expr)
+
+
+_sort_key = lru_cache(maxsize=4096)(sympy.default_sort_key)
+
+
+@cache
+def _ring(variables: int) -> tuple[Any, tuple[Polynomial, ...]]:
+    ring: Any = flint.fmpz_mpoly_ctx.get(("x", variables), "lex")
+    return ring, ring.gens()
+
+
 class Field:
     """The rational functions, over the rationals, in some generators.
 
@@ -52,10 +69,10 @@ class Field:
     """
 
     def __init__(self, generators: Iterable[sympy.Expr]) -> None:
-        self.generators = tuple(sorted(set(generators), key=sympy.default_sort_key))
-        # FLINT needs one variable at least.
-        self.ring: Any = flint.fmpz_mpoly_ctx.get(("x", max(len(self.generators), 1)), "lex")
-        self.variables = dict(zip(self.generators, self.ring.gens(), strict=False))
+        self.generators = tuple(sorted(set(generators), key=_sort_key))
+        self.ring, variables = _ring(max(len(self.generators), 1))  # FLINT needs one at least
+        self.variables = dict(zip(self.generators, variables, strict=False))
+        self._one = self.ring.constant(1)
         self._converted: dict[sympy.Expr, RationalFunction] = {}
 
     @classmethod
@@ -74,13 +91,13 @@ class Field:
             return self._embed(value)
         if isinstance(value, int):
             return self.element(self.ring.constant(value))
-        if value not in self._converted:
-            self._converted[value] = self._convert(value)
-        return self._converted[value]
+        if (known := self._converted.get(value)) is None:
+            known = self._converted[value] = self._convert(value)
+        return known
 
     def element(self, polynomial: Polynomial) -> RationalFunction:
         """A polynomial of this field's ring as an element."""
-        return RationalFunction(self, polynomial, self.ring.constant(1))
+        return RationalFunction(self, polynomial, self._one)
 
     def quotient(self, numerator: Polynomial, denominator: Polynomial) -> RationalFunction:
         """The quotient of two polynomials, in lowest terms."""
@@ -105,13 +122,12 @@ class Field:
     def _convert(self, expr: sympy.Expr) -> RationalFunction:
         if expr.is_Rational:
             return RationalFunction(self, self.ring.constant(expr.p), self.ring.constant(expr.q))
+        if expr.is_Symbol:
+            return self.element(self.variables[expr])
         if expr.is_Add:
             return add_all(map(self, expr.args), self(0))
         if expr.is_Mul:
-            product = self(1)
-            for part in expr.args:
-                product *= self(part)
-            return product
+            return reduce(mul, map(self, expr.args))
         if expr.is_Pow and expr.exp.is_Integer:
             return self(expr.base) ** int(expr.exp)
         generator, power = _power_of_generator(expr)
@@ -178,8 +194,8 @@ class RationalFunction:
         """The irreducible factors; of a polynomial far too long to read, the square-free ones."""
         top, above = factor(self.numerator)
         bottom, below = factor(self.denominator)
-        powers = [(p, int(n)) for p, n in above] + [(p, -int(n)) for p, n in below]
-        return Factors(sympy.Rational(int(top), int(bottom)), tuple(powers))
+        powers = [*above, *((p, -n) for p, n in below)]
+        return Factors(sympy.Rational(top, bottom), tuple(powers))
 
     def to_sympy(self) -> sympy.Expr:
         """The factored SymPy expression."""
@@ -230,6 +246,8 @@ class RationalFunction:
 
     def __add__(self, other: Operand) -> RationalFunction:
         a, b = self._joined(other)
+        if a.denominator.is_one() and b.denominator.is_one():
+            return RationalFunction(a.field, a.numerator + b.numerator, a.denominator)
         if a.denominator == b.denominator:
             return a.field.quotient(a.numerator + b.numerator, a.denominator)
         common, right, left = cancel(a.denominator, b.denominator)
@@ -239,6 +257,8 @@ class RationalFunction:
 
     def __mul__(self, other: Operand) -> RationalFunction:
         a, b = self._joined(other)
+        if b.numerator.is_one() and b.denominator.is_one():
+            return a
         if a.denominator.is_one() and b.denominator.is_one():
             return RationalFunction(a.field, multiply(a.numerator, b.numerator), a.denominator)
         _, first_top, second_bottom = cancel(a.numerator, b.denominator)
@@ -310,7 +330,7 @@ def _compose(
     tops = [image.numerator for image in images]
     fractional = [i for i, image in enumerate(images) if not image.denominator.is_one()]
     if fractional:
-        ring: Any = flint.fmpz_mpoly_ctx.get(("x", len(images) + len(fractional)), "lex")
+        ring, _ = _ring(len(images) + len(fractional))
         polynomial = ring.from_dict(
             {
                 (*powers, *(degrees[i] - powers[i] for i in fractional)): coefficient

@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 import heapq
+import time
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from symrel import progress
 from symrel.algebra import guarded
-from symrel.algebra.polynomials import cancel, divide, gcd, multiply, product_seconds, words
+from symrel.algebra.polynomials import cancel, divide, gcd, multiply, words
 from symrel.algebra.rational import Polynomial
+
+_MULTIPLIERS_KEPT = 4
+_PRODUCTS_PER_CALL = 50
+_SECONDS_UNWATCHED = 0.02
 
 Row = dict[int, Polynomial]
 """The entries of a row that are not zero, by column."""
@@ -49,41 +55,44 @@ class Reduction:
         """Take the steps. `ZeroDivisionError` if the columns are linearly dependent."""
         waiting = {column: self._priority(column) for column in range(self._columns)}
         queue = sorted(waiting.values())
-        spent, recent = 0.0, deque([0.0], maxlen=8)
+        start = time.process_time()
+        clock = deque([start] * 8, maxlen=8)
         while waiting:
             priority = heapq.heappop(queue)
-            column = abs(priority[-1])
+            column = priority[-1]
             if waiting.get(column) != priority:
                 continue
-            if not self._sizes[column]:
-                raise ZeroDivisionError("the matrix is singular")
             del waiting[column]
-            seconds, row = min((self._seconds(i, column), i) for i in self._sizes[column])
-            spent += seconds
-            recent.append(seconds)
-            self.spent = spent
-            progress.report("Eliminating states", self._columns - len(waiting), self._columns)
-            pivot, changed = self._eliminate(row, column)
+            pivot, changed = self._eliminate(self._cheapest_row(column), column)
             for j in changed & waiting.keys():
                 waiting[j] = self._priority(j)
                 heapq.heappush(queue, waiting[j])
             yield pivot
+            clock.append(time.process_time())
+            if waiting and clock[-1] - start > _SECONDS_UNWATCHED:
+                progress.report("Eliminating states", self._columns - len(waiting), self._columns)
+                # The cheap steps come first, so those to come will hardly be quicker than these.
+                quickest = min(later - earlier for earlier, later in pairwise(clock))
+                guarded.afford(clock[-1] - start + len(waiting) * quickest / 2)
 
     def _priority(self, column: int) -> tuple[int, int]:
-        return sum(self._sizes[column].values()), TIE * column
+        return sum(self._sizes[column].values()), column
 
-    def _seconds(self, row: int, column: int) -> float:
-        """A forecast for the step with this pivot."""
+    def _cheapest_row(self, column: int) -> int:
+        """The row whose pivot takes the fewest products of terms, overheads included."""
         sizes = self._sizes[column]
-        pivot, width = sizes[row], len(self.rows[row])
-        rest = self._row_sizes[row] - pivot
-        return sum(
-            product_seconds(self._row_sizes[i] - size, pivot)
-            + product_seconds(size, rest)
-            + 3e-6 * (width + len(self.rows[i]))
-            for i, size in sizes.items()
-            if i != row
-        )
+        if not sizes:
+            raise ZeroDivisionError("the matrix is singular")
+        in_column = sum(sizes.values())
+        beside = sum(self._row_sizes[i] for i in sizes) - in_column
+
+        def cost(i: int) -> int:
+            pivot = sizes[i]
+            rest = self._row_sizes[i] - pivot
+            overhead = _PRODUCTS_PER_CALL * len(self.rows[i]) * (len(sizes) - 1)
+            return pivot * (beside - rest) + rest * (in_column - pivot) + overhead
+
+        return min(sizes, key=cost)
 
     def _measure(self, i: int) -> None:
         total = 0
@@ -123,7 +132,6 @@ class Reduction:
                 row[j] = total
         if not row:
             return row
-        row = dict(sorted(row.items(), key=lambda item: len(item[1])))
         kept = []
         for known in self._multipliers[i]:
             if quotients := _divided(row, known):
@@ -133,7 +141,7 @@ class Reduction:
                 kept.append(known)
         if len(multiplier) > 1:
             kept.append(multiplier / multiplier.term_content())
-        self._multipliers[i] = kept[-KEEP:]
+        self._multipliers[i] = kept[-_MULTIPLIERS_KEPT:]
         row, content = _primitive(row)
         self._scaled(i, content, -1)
         return row
@@ -142,16 +150,10 @@ class Reduction:
         """Row i has been multiplied by factor**power."""
 
 
-import os
-
-TIE = int(os.environ.get("TIE", 1))
-KEEP = int(os.environ.get("KEEP", 4))
-
-
 def _divided(row: Row, divisor: Polynomial) -> Row | None:
     quotients = {}
-    for j, entry in row.items():
-        if (quotient := divide(entry, divisor)) is None:
+    for j in sorted(row, key=lambda j: len(row[j])):
+        if (quotient := divide(row[j], divisor)) is None:
             return None
         quotients[j] = quotient
     return quotients
@@ -159,7 +161,7 @@ def _divided(row: Row, divisor: Polynomial) -> Row | None:
 
 def _primitive(row: Row) -> tuple[Row, Polynomial]:
     """The row over the gcd of its entries, and that gcd."""
-    content, *others = row.values()
+    content, *others = sorted(row.values(), key=len)
     for entry in others:
         content = gcd(content, entry)
         if content.is_one():

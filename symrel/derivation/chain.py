@@ -6,18 +6,21 @@ from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import TypeAlias
 
-from symrel.algebra.elimination import last_ratio, null_vector
+from symrel.algebra.elimination import Vector, last_ratio, null_vector
 from symrel.algebra.modular import RandomPoint
 from symrel.algebra.rational import (
     Field,
     Polynomial,
     RationalFunction,
-    add_all,
     common_denominator,
 )
 from symrel.algebra.reduction import Row
 from symrel.derivation.kernel import Kernel
 from symrel.derivation.lumping import coarsest_lumping
+from symrel.derivation.reversibility import product_form
+
+# The whole vector costs about as much as two or three single answers.
+_QUESTIONS_WORTH_A_VECTOR = 3
 
 Amounts: TypeAlias = Mapping[str, RationalFunction]
 """Something for each regeneration point, on the scale of its period. Zeros are left out."""
@@ -79,14 +82,14 @@ class Chain:
 
     def keep_apart(self) -> None:
         """Solve once without lumping, for when every point will be asked about."""
-        self._lumped_as(list(range(len(self._points)))).is_shared = True
+        self._lumped_as(list(range(len(self._points)))).questions = _QUESTIONS_WORTH_A_VECTOR
 
     def _indexed(self, amounts: Amounts) -> dict[int, RationalFunction]:
         return {self._index[p]: amount for p, amount in amounts.items() if p in self._index}
 
     def _lumped(self, *amounts: Mapping[int, RationalFunction]) -> _Lumped:
         for lumped in self._lumpings.values():
-            if lumped.is_shared and all(map(lumped.tells_apart, amounts)):
+            if lumped.has_vector and all(map(lumped.tells_apart, amounts)):
                 return lumped
         probe = self._probe
         columns = [
@@ -98,9 +101,7 @@ class Chain:
 
     def _lumped_as(self, blocks: list[int]) -> _Lumped:
         key = tuple(blocks)
-        if key in self._lumpings:
-            self._lumpings[key].is_shared = True
-        else:
+        if key not in self._lumpings:
             self._lumpings[key] = _Lumped(self.field, blocks, self._moves, self._leaks, self._start)
         return self._lumpings[key]
 
@@ -118,9 +119,7 @@ class _Lumped:
     ) -> None:
         self.field = field
         self.blocks = blocks
-        self.is_shared = False
-        """Whether several measures want this lumping, so that the whole vector is worth having."""
-        self._one, self._zero = field.ring.constant(1), field.ring.constant(0)
+        self.questions = 0
         self._first: dict[int, int] = {}
         self._sizes = [0] * (max(blocks) + 1)
         for i, block in enumerate(blocks):
@@ -137,10 +136,15 @@ class _Lumped:
                 if blocks[j] != block:
                     _add_to(exits, blocks[j], move)
             row, scale = common_denominator(field, exits)
-            row[block] = -sum(row.values(), self._zero)
+            row[block] = -sum(row.values(), field.ring.constant(0))
             self._rows.append({j: entry for j, entry in row.items() if entry})
             self._scales.append(scale)
-        self._length: tuple[Mapping[int, RationalFunction], RationalFunction] | None = None
+        self._length: RationalFunction | None = None
+
+    @property
+    def has_vector(self) -> bool:
+        """Whether so much is asked of this lumping that it is solved for every block at once."""
+        return self.questions >= _QUESTIONS_WORTH_A_VECTOR
 
     def tells_apart(self, amounts: Mapping[int, RationalFunction]) -> bool:
         """Whether the amounts are the same throughout each block."""
@@ -152,44 +156,42 @@ class _Lumped:
         )
 
     def total(self, amounts: Mapping[int, RationalFunction]) -> RationalFunction:
-        if self.is_shared:
-            *visits, denominator = self._visits
-            return self._weighted(visits, amounts) / self.field.element(denominator)
+        self.questions += 1
+        if self.has_vector:
+            visits, denominator = self._visits
+            return self._weighted(visits, amounts) / denominator
         size = len(self._rows)
         earned, scale = self._scaled(amounts)
         start, whole = common_denominator(self.field, self._start)
-        rows = [*self._with_column(earned, size + 1), {**start, size: -whole}]
-        top, bottom = last_ratio(rows, self.field)
-        return self.field.quotient(top, bottom * scale)
+        rows = [*_with_column(self._rows, size + 1, earned), {**start, size: -whole}]
+        return last_ratio(rows, self.field) / self.field.element(scale)
 
     def totals(
         self, amounts: Mapping[int, RationalFunction]
     ) -> tuple[list[RationalFunction], RationalFunction]:
+        size, element = len(self._rows), self.field.element
         earned, scale = self._scaled(amounts)
-        *tops, bottom = null_vector(self._with_column(earned, len(self._rows)), self.field)
-        return [self.field.element(top) for top in tops], self.field.element(bottom * scale)
+        vector = null_vector(_with_column(self._rows, size, earned), self.field)
+        return [element(vector[i]) for i in range(size)], element(vector[size]) * element(scale)
 
     def average(
         self, amounts: Mapping[int, RationalFunction], times: Mapping[int, RationalFunction]
     ) -> RationalFunction:
-        import os
+        self.questions += _QUESTIONS_WORTH_A_VECTOR if self._product_form else 1
+        if self.has_vector:
+            weights = self._product_form or self._stationary
+            self._length = self._length or self._weighted(weights, times)
+            return self._weighted(weights, amounts) / self._length
+        # The average g solves Q h + earned - g spent = 0, in which h[0] may be taken as 0.
+        size = len(self._rows)
+        (earned, below), (spent, above) = self._scaled(amounts), self._scaled(times)
+        rows = [{j - 1: entry for j, entry in row.items() if j} for row in self._rows]
+        rows = _with_column(_with_column(rows, size - 1, spent), size, earned)
+        return last_ratio(rows, self.field) * self.field.quotient(-above, below)
 
-        if os.environ.get("FWD"):
-            n = len(self._rows)
-            drop = int(os.environ["FWD"]) - 1 and n - 1
-            (e, es), (t, ts) = self._scaled(amounts), self._scaled(times)
-            rows = [{j - (j > drop): x for j, x in r.items() if j != drop} for r in self._rows]
-            for i, x in e.items():
-                rows[i][n] = x
-            for i, x in t.items():
-                rows[i][n - 1] = -x
-            top, bottom = last_ratio(rows, self.field)
-            return self.field.quotient(top * ts, bottom * es)
-        weights = self._stationary
-        self.is_shared = True
-        if self._length is None:
-            self._length = times, self._weighted(weights, times)
-        return self._weighted(weights, amounts) / self._length[1]
+    @cached_property
+    def _product_form(self) -> Vector | None:
+        return product_form(self._rows, self.field)
 
     @cached_property
     def _balances(self) -> list[Row]:
@@ -201,21 +203,15 @@ class _Lumped:
         return columns
 
     @cached_property
-    def _stationary(self) -> list[Polynomial]:
+    def _stationary(self) -> Vector:
         return null_vector(self._balances[:-1], self.field)
 
     @cached_property
-    def _visits(self) -> list[Polynomial]:
+    def _visits(self) -> tuple[Vector, RationalFunction]:
+        size, element = len(self._rows), self.field.element
         start, whole = common_denominator(self.field, self._start)
-        size = len(self._rows)
-        rows = [
-            {**row, size: start[j]} if j in start else row for j, row in enumerate(self._balances)
-        ]
-        *visits, denominator = null_vector(rows, self.field)
-        return [*visits, denominator * whole]
-
-    def _with_column(self, entries: Row, column: int) -> list[Row]:
-        return [{**r, column: entries[i]} if i in entries else r for i, r in enumerate(self._rows)]
+        visits = null_vector(_with_column(self._balances, size, start), self.field)
+        return visits, element(visits[size]) * element(whole)
 
     def _scaled(self, amounts: Mapping[int, RationalFunction]) -> tuple[Row, Polynomial]:
         """The amounts on the scale of the equations, as numerators and their denominator."""
@@ -228,11 +224,14 @@ class _Lumped:
         return common_denominator(self.field, scaled)
 
     def _weighted(
-        self, weights: list[Polynomial], amounts: Mapping[int, RationalFunction]
+        self, weights: Vector, amounts: Mapping[int, RationalFunction]
     ) -> RationalFunction:
         earned, scale = self._scaled(amounts)
-        total = add_all((weights[block] * amount for block, amount in earned.items()), self._zero)
-        return self.field.quotient(total, scale)
+        return self.field.quotient(weights.dot(earned), scale)
+
+
+def _with_column(rows: list[Row], column: int, entries: Row) -> list[Row]:
+    return [{**row, column: entries[i]} if i in entries else row for i, row in enumerate(rows)]
 
 
 def _add_to(sums: dict[int, RationalFunction], key: int, term: RationalFunction) -> None:

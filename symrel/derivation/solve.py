@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -17,12 +17,12 @@ from symrel.derivation.kernel import Detail, Kernel
 from symrel.derivation.markov import markov_kernel, with_absorbing
 from symrel.derivation.process import Gains, Process
 from symrel.derivation.selfcheck import SelfCheck
-from symrel.errors import InputError, NoClosedFormError, UnsupportedError
+from symrel.errors import InputError, LimitError, NoClosedFormError, UnsupportedError
 from symrel.formula.solutions import Explicit, Solution
 from symrel.model.diagram import Reward
 from symrel.model.model import Model
 from symrel.notation.atoms import Domain, Measure
-from symrel.notation.names import s, t
+from symrel.notation.names import natural_order, s, t
 
 _INFINITE = Explicit(sympy.oo)
 
@@ -36,6 +36,7 @@ class _Solver(NamedTuple):
 class _Work:
     """What has been done for one model. It must not refer to the model, or neither is freed."""
 
+    open_names: list[str] | None = None
     markov: Kernel | None = None
     solvers: dict[tuple[object, ...], _Solver] = field(default_factory=dict)
     answers: dict[tuple[Measure, sympy.Expr], Solution] = field(default_factory=dict)
@@ -51,15 +52,16 @@ def solve(model: Model, measure: Measure, at: sympy.Expr = s) -> Solution:
     """
     answers = _work.setdefault(model, _Work()).answers
     if (measure, at) not in answers:
-        with _limited(model):
+        with _limited(model, at if measure.domain is Domain.LAPLACE else None):
             answers[measure, at] = _derive(model, measure, at)
     return answers[measure, at]
 
 
 def state_vector(model: Model, domain: Domain, at: sympy.Expr = s) -> dict[str, Solution]:
     """Every state's long-run probability or Laplace transform, from one elimination."""
-    with _limited(model):
-        _solver(model, at=at if domain is Domain.LAPLACE else None).process.keep_apart()
+    argument = at if domain is Domain.LAPLACE else None
+    with _limited(model, argument):
+        _solver(model, at=argument).process.keep_apart()
         return {
             state: solve(model, Measure("P", (state,), domain=domain), at) for state in model.states
         }
@@ -74,21 +76,21 @@ def _derive(model: Model, measure: Measure, at: sympy.Expr) -> Solution:
     if kind in ("mut", "mdt", "mtbf"):
         return _cycle_time(model, kind)
     if kind in ("mtsf", "mtsf_variance", "mean_time", "reach"):
-        return _first_entry(model, kind, _targets(model, measure))
-    return _rate(_solver(model), _reward(model, measure), Domain.LONG_RUN)
+        return _first_entry(model, kind, targets_of(model, measure))
+    return _rate(_solver(model), reward_of(model, measure), Domain.LONG_RUN)
 
 
 def _transform(model: Model, measure: Measure, at: sympy.Expr) -> Solution:
-    absorbing = _targets(model, measure) if measure.kind == "reliability" else frozenset()
+    absorbing = targets_of(model, measure) if measure.kind == "reliability" else frozenset()
     if measure.kind == "reliability" and at == 0:
         return _first_entry(model, "mtsf", absorbing)
     try:
-        return _rate(_solver(model, absorbing, at=at), _reward(model, measure), Domain.LAPLACE)
+        return _rate(_solver(model, absorbing, at=at), reward_of(model, measure), Domain.LAPLACE)
     except ZeroDivisionError:
         if at == s:
             raise
     # The equations are singular at this s, but the pole may cancel in this one measure.
-    general = _rate(_solver(model, absorbing, at=s), _reward(model, measure), Domain.LAPLACE)
+    general = _rate(_solver(model, absorbing, at=s), reward_of(model, measure), Domain.LAPLACE)
     try:
         return general.substitute({s: at})
     except ZeroDivisionError:
@@ -134,11 +136,12 @@ def _cycle_time(model: Model, kind: str) -> Solution:
     return _INFINITE
 
 
-def _targets(model: Model, measure: Measure) -> frozenset[str]:
+def targets_of(model: Model, measure: Measure) -> frozenset[str]:
+    """The states whose first entry a measure is about."""
     return model.members(measure.states) if measure.states else model.sets["down"]
 
 
-def _reward(model: Model, measure: Measure) -> Reward:
+def reward_of(model: Model, measure: Measure) -> Reward:
     """The reward whose expected rate is the measure."""
     one, down = sympy.S.One, model.sets["down"]
     match measure.kind:
@@ -147,7 +150,7 @@ def _reward(model: Model, measure: Measure) -> Reward:
         case "unavailability":
             return Reward(dict.fromkeys(down, one))
         case "reliability":
-            return Reward(dict.fromkeys(set(model.states) - _targets(model, measure), one))
+            return Reward(dict.fromkeys(set(model.states) - targets_of(model, measure), one))
         case "failure_frequency":
             return model.reward(Measure("freq", arcs=(("up", "down"),)))
     return model.reward(measure)
@@ -215,7 +218,39 @@ def _solver(
 
 
 @contextmanager
-def _limited(model: Model) -> Iterator[None]:
-    """Run under the limit on seconds."""
-    with guarded.time_limit():
-        yield
+def _limited(model: Model, at: sympy.Expr | None) -> Iterator[None]:
+    """Run under the limits. A refusal says which parameters to fix.
+
+    Where nothing is left to fix, a number can be had without a formula, so little time is spent.
+    """
+    work = _work.setdefault(model, _Work())
+    if work.open_names is None:
+        work.open_names = _open_names(model)
+    names = [*work.open_names, *(x.name for x in (() if at is None else at.free_symbols))]
+    try:
+        with guarded.time_limit(brief=not names):
+            yield
+    except LimitError as refusal:
+        if refusal.limit not in ("terms", "seconds") or not names or "--set" in str(refusal):
+            raise
+        listed = ", ".join(names[:8]) + ", ..." * (len(names) > 8)
+        values = {name: "erlang(2,1)" if name in model.laws else "1" for name in names}
+        example = " ".join(
+            f'--set "{x}={values[x]}"' for x in names[: min(3, (len(names) + 1) // 2)]
+        )
+        advice = f"Or make the formula smaller: fix some of {listed}, as in {example}."
+        raise LimitError(f"{refusal} {advice}", refusal.limit) from None
+
+
+def _open_names(model: Model) -> list[str]:
+    """The parameters and laws that are not set: first those on the most arrows."""
+    arrows: Counter[str] = Counter()
+    for (weight, clock), count in Counter((x.weight, x.law) for x in model.transitions).items():
+        law = model.laws[clock] if clock else None
+        for expr in (weight, *(law.arguments.values() if law else ())):
+            for symbol in expr.free_symbols:
+                arrows[symbol.name] += count
+        if clock and law and law.is_open:
+            arrows[clock] += count
+    arrows.update(x.name for p in model.initial.values() for x in p.free_symbols)
+    return sorted(arrows, key=lambda name: (-arrows[name], natural_order(name)))

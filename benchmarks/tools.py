@@ -1,0 +1,154 @@
+"""One measure of one chain by each tool: the time to a reduced closed form, and its value."""
+
+from __future__ import annotations
+
+import tempfile
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from benchmarks.families import Chain, family
+from benchmarks.timing import ENOUGH, run, timed
+
+Report = dict[str, Any]
+Equation = tuple[list[tuple[str, int]], int]
+"""Terms (coefficient, unknown) and the right-hand side."""
+
+
+def comparison_point(chain: Chain) -> dict[str, Fraction]:
+    """Where the tools' answers are compared."""
+    return {name: Fraction(2 * i + 3, 5 * i + 4) for i, name in enumerate(chain.parameters)}
+
+
+def by_symrel(name: str, measure: str) -> Report:
+    from sympy.core.cache import clear_cache
+
+    import symrel
+
+    chain = family(name)
+    symrel.derive("duplex", measure)  # imports are not part of any tool's time
+
+    def load() -> symrel.Model:
+        clear_cache()
+        return symrel.loads(chain.model_file())
+
+    def derive(model: symrel.Model) -> tuple[symrel.Formula, int | None]:
+        formula = symrel.derive(model, measure)
+        return formula, formula.size
+
+    seconds, (formula, terms) = timed(load, derive)
+    return {
+        "seconds": seconds,
+        "terms": terms,
+        "value": str(formula.exact_at(comparison_point(chain))),
+    }
+
+
+def _system(chain: Chain, measure: str) -> tuple[dict[int, Equation], list[int]]:
+    """The equation of each unknown, and the unknowns whose sum is the measure."""
+    up = [state for state in range(chain.size) if state not in chain.down]
+    if measure == "mtsf":
+        equations: dict[int, Equation] = {state: ([], 1) for state in up}
+        for source, target, rate in chain.arrows:
+            if source in equations:
+                equations[source][0].append((rate, source))
+                if target in equations:
+                    equations[source][0].append((f"-{rate}", target))
+        return equations, [0]
+    equations = {state: ([], 0) for state in range(chain.size)}
+    for source, target, rate in chain.arrows:
+        equations[source][0].append((f"-{rate}", source))
+        equations[target][0].append((rate, source))
+    equations[chain.size - 1] = [("1", state) for state in range(chain.size)], 1
+    return equations, up
+
+
+def by_sympy(name: str, measure: str) -> Report:
+    import sympy
+    from sympy.polys.matrices import DomainMatrix
+
+    chain = family(name)
+    equations, wanted = _system(chain, measure)
+    ring = sympy.ZZ[tuple(sympy.symbols(chain.parameters))]
+    variables = dict(zip(chain.parameters, ring.gens, strict=True))
+    index = {state: i for i, state in enumerate(equations)}
+    rows = [[ring.zero] * len(index) for _ in index]
+    for state, (terms, _) in equations.items():
+        for coefficient, unknown in terms:
+            multiple, _, parameter = coefficient.partition("*")
+            rows[index[state]][index[unknown]] += int(multiple) * variables.get(parameter, ring.one)
+    matrix = DomainMatrix(rows, (len(index),) * 2, ring).to_sparse()
+    right = DomainMatrix([[ring(b)] for _, b in equations.values()], (len(index), 1), ring)
+
+    def solve(_: None) -> Any:
+        numerators, denominator = matrix.solve_den(right.to_sparse())
+        return sum(numerators[index[state], 0].element for state in wanted).cancel(denominator)
+
+    seconds, (top, bottom) = timed(lambda: None, solve)
+    point = {sympy.Symbol(k): sympy.Rational(v) for k, v in comparison_point(chain).items()}
+    return {"seconds": seconds, "value": str((top.as_expr() / bottom.as_expr()).xreplace(point))}
+
+
+def by_maxima(name: str, measure: str, most_seconds: int) -> Report | None:
+    chain = family(name)
+    equations, wanted = _system(chain, measure)
+    written = ", ".join(
+        " + ".join(f"({coefficient})*x{j}" for coefficient, j in terms) + f" = {right}"
+        for terms, right in equations.values()
+    )
+    unknowns = ", ".join(f"x{state}" for state in equations)
+    total = " + ".join(f"x{state}" for state in wanted)
+    point = ", ".join(f"{k} = {v}" for k, v in comparison_point(chain).items())
+    script = f"""
+        display2d: false$ linel: 1000000$ equations: [{written}]$
+        start: elapsed_run_time()$ runs: 0$
+        while runs = 0 or elapsed_run_time() - start < {ENOUGH} do (
+            answer: rat(subst(linsolve(equations, [{unknowns}]), {total})), runs: runs + 1)$
+        seconds: (elapsed_run_time() - start) / runs$
+        print("result", seconds, subst([{point}], ratdisrep(answer)))$
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "chain.mac")
+        path.write_text(script)
+        command = ["maxima", "--very-quiet", f'--batch-string=batchload("{path}")$']
+        finished = run(command, most_seconds)
+    if finished.was_stopped:
+        return None
+    _, seconds, value = (finished.output or finished.errors).splitlines()[-1].split()
+    return {"seconds": float(seconds), "value": value, "megabytes": finished.megabytes}
+
+
+def by_storm(name: str, measure: str, solver: str) -> Report:
+    import stormpy
+
+    chain = family(name)
+    lines = ["ctmc", *(f"const double {x};" for x in chain.parameters)]
+    lines += ["module chain", f"x : [0..{chain.size - 1}] init 0;"]
+    lines += [f"[] x={a} -> {rate} : (x'={b});" for a, b, rate in chain.arrows]
+    lines += ["endmodule", f'label "down" = {" | ".join(f"x={x}" for x in chain.down)};']
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "chain.prism")
+        path.write_text("\n".join(lines))
+        program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
+    query = 'T=? [F "down"]' if measure == "mtsf" else 'LRA=? [!"down"]'
+    (question,) = stormpy.parse_properties(query, program)
+    model = stormpy.build_model[stormpy.RationalFunction](program)
+    environment = stormpy.environments.default(model)
+    if solver == "elimination":
+        kinds = stormpy.environments.EquationSolverType
+        environment.solver().set_linear_equation_solver_type(kinds.ELIMINATION)
+
+    def solve(_: None) -> Any:
+        result = stormpy.model_checking(
+            model, question, only_initial_states=True, environment=environment
+        )
+        return result.get_value(model.initial_states[0])
+
+    # Storm keeps the polynomials that it has met, so only a first run is a fair one.
+    seconds, answer = timed(lambda: None, solve, most_runs=1)
+    point = comparison_point(chain)
+    values = {
+        x: stormpy.RationalFunctionCoefficient(str(point[x.name]))
+        for x in answer.gather_variables()
+    }
+    return {"seconds": seconds, "value": str(answer.evaluate(values))}

@@ -111,12 +111,16 @@ class Flow:
             pilot = self._attempt(near)
             soon = abs(pilot.values @ _AT_END)
             soon[self._size :] = abs(pilot.values[self._size :] @ WEIGHTS) * self._width
-            yield from self._steps(near, np.nan_to_num(soon) / 8)
+            yield from self._steps(near, np.nan_to_num(soon) / 8, geometric=True)
             yield from self.extend(end)
 
-    def extend(self, end: float) -> Iterator[Step]:
-        """Go on to `end` from a point where the functions are smooth."""
-        yield from self._steps(end, np.zeros(self._size + len(self.read)))
+    def extend(self, end: float, negligible: float = 0) -> Iterator[Step]:
+        """Go on to `end` from a point where the functions are smooth.
+
+        A component loses its relative accuracy once it has shrunk by the factor `negligible`.
+        """
+        floors = np.concatenate([negligible * abs(self.state), np.zeros(len(self.read))])
+        yield from self._steps(end, floors)
 
     def _near(self, end: float) -> float:
         """A point before which no state is likely to be left."""
@@ -130,47 +134,50 @@ class Flow:
             width /= min(2 * math.sqrt(exits), 1e6)
         return min(end, self.position + width) if width < end - self.position else end
 
-    def _steps(self, end: float, soon: Floats) -> Iterator[Step]:
-        size = self._size
+    def _steps(self, end: float, floors: Floats, geometric: bool = False) -> Iterator[Step]:
+        """Accept an error that is small against each component, or against its floor."""
+        size, retreat = self._size, 1.0
         while (start := self.position) < end:
-            if end < math.inf:
-                self._deadline.check(int(100 * start / end), 100)
-            else:
-                self._deadline.check(0, 100)
+            self._deadline.check(int(100 * start / end), 100)
             stop = end if start + 1.05 * self._width >= end else start + self._width
             width = stop - start
             trial = self._attempt(stop)
-            truncation, sizes = trial.truncation, abs(trial.values)
-            if start == self._origin:
-                # Beside a singularity the last coefficients understate the error.
-                rough = truncation > 1e-9 * np.ptp(trial.values, axis=1) + trial.noise
-                truncation = np.where(rough, 1000 * truncation, truncation)
+            sizes = abs(trial.values)
             read = self.read * (start / stop) ** self._power + width * sizes[size:] @ WEIGHTS
-            scale = np.concatenate([sizes[:size].min(axis=1), (read + soon[size:]) / width])
-            scale[:size] += soon[:size]
-            allowed = _TOLERANCE * scale + FLOOR
-            excess = (np.maximum(truncation - trial.noise, 0) / allowed).max()
-            spread = (2 * ROUNDING * sizes.max(axis=1) / allowed)[:size].max()
+            scale = np.concatenate([sizes[:size].min(axis=1), read]) + floors
+            allowed = _TOLERANCE * scale / np.where(np.arange(len(scale)) < size, 1, width) + FLOOR
+            excess = (np.maximum(trial.truncation - trial.noise, 0) / allowed).max() + 1e-99
+            # Rounding is relative to a component's largest value on the panel.
+            spread = (2 * ROUNDING * sizes.max(axis=1) / allowed)[:size].max() + 1e-99
             if not (excess <= 1 and spread <= 1) and width > 1e-14 * start:
                 if width < 1e-280:
-                    raise UnsupportedError(
-                        "A rate cannot be integrated from 0: it is too singular."
-                    )
+                    raise UnsupportedError("A rate is too singular to be integrated from 0.")
                 shrink = 0.8 * max(excess, spread) ** (-1 / 12) if excess < math.inf else 0
-                self._width = width * max(shrink, 0.25) * (0.25 if start == self._origin else 1)
+                retreat = max(retreat / 2, 1e-3) if start == self._origin else 1.0
+                self._width = width * max(shrink, 0.25) * retreat
                 continue
-            growth = min(4.0, (0.3 / (excess + 1e-99)) ** (1 / 14), (1.0 / (spread + 1e-99)) ** 0.2)
-            self._width = max(width * max(growth, 0.9), self._width if stop == end else 0)
-            local = truncation + 8 * ROUNDING * sizes.max(axis=1)
-            self.position, self.read = stop, read
-            self.state = trial.values[:size] @ _AT_END
-            self.error = abs(trial.inherited[:size] @ _AT_END) + local[:size]
-            series, errors = TO_SERIES @ trial.values.T, abs(trial.inherited).max(axis=1) + local
-            yield Step(
-                Panel(start, stop, series[:, :size], errors[:size]),
-                Panel(start, stop, series[:, size:], errors[size:]),
-            )
+            growth = max(0.9, min(4.0, (0.3 / excess) ** (1 / 14), spread**-0.2))
+            if geometric and start > self._origin:
+                growth = min(30, 0.9 * growth * (stop - self._origin) / (start - self._origin))
+            self._width = max(width * growth, self._width if stop == end else 0)
+            self.read = read
+            yield self._accept(trial, stop)
 
+    def _accept(self, trial: _Trial, stop: float) -> Step:
+        start, size = self.position, self._size
+        local = trial.truncation + 8 * ROUNDING * abs(trial.values).max(axis=1)
+        self.position = stop
+        self.state = trial.values[:size] @ _AT_END
+        self.error = abs(trial.inherited[:size] @ _AT_END) + local[:size]
+        if not self.error.max() < 1e-3:
+            raise UnsupportedError(f"The rates are too far apart to be followed to time {stop:.3g}.")
+        series, errors = TO_SERIES @ trial.values.T, abs(trial.inherited).max(axis=1) + local
+        return Step(
+            Panel(start, stop, series[:, :size], errors[:size]),
+            Panel(start, stop, series[:, size:], errors[size:]),
+        )
+
+    @np.errstate(all="ignore")
     def _attempt(self, stop: float) -> _Trial:
         width = stop - self.position
         functions = self._functions(self.position + width * NODES)
@@ -189,6 +196,9 @@ class Flow:
         noise = 8 * slack * abs(values).max(axis=1) + 8 * np.concatenate(
             [rounding.max(axis=1), self._readings.times(abs(weights), rounding).max(axis=1)]
         )
+        if self.position == self._origin:
+            # Beside a singularity the last coefficients understate the error.
+            truncation[truncation > 1e-9 * np.ptp(values, axis=1) + noise] *= 1000
         carried = inherited + truncation[: self._size, None]
         inherited = np.vstack([inherited, self._readings.times(abs(weights), carried)])
         return _Trial(values, inherited, truncation, noise)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, lru_cache, reduce
 from typing import Any, TypeAlias
 
@@ -25,7 +25,6 @@ Floats: TypeAlias = NDArray[np.float64]
 _Values: TypeAlias = Mapping[sympy.Symbol, Any]
 _Closure: TypeAlias = Callable[[_Values], Any]
 
-_MOST_BITS = 5000
 
 
 def _step(x: arb, at_zero: arb) -> arb:
@@ -64,7 +63,7 @@ def number(expr: sympy.Expr) -> arb:
     if expr.is_Rational:
         return arb(fmpq(expr.p, expr.q))
     _require_values(expr, set())
-    value = _refined(_closure(expr), {}, ctx.prec - 24)
+    (value,) = _refined(_walk(expr), [{}], _reachable(expr, ctx.prec - 24))
     if not value.is_finite():
         raise InputError(f"{plain(expr)} is not a finite real number.")
     return value
@@ -74,10 +73,11 @@ def number(expr: sympy.Expr) -> arb:
 def function(expr: sympy.Expr, variable: sympy.Symbol) -> Callable[[Floats], Floats]:
     """`expr` as a function of an array. It gives nan where it has no finite real value."""
     _require_values(expr, {variable})
-    closure = _closure(expr)
+    closure, bits = _walk(expr), _reachable(expr, 53)
 
     def evaluate(points: Floats) -> Floats:
-        return np.array([float(_refined(closure, {variable: arb(x)}, 53)) for x in points.tolist()])
+        values = _refined(closure, [{variable: arb(x)} for x in points.tolist()], bits)
+        return np.array([float(value) for value in values])
 
     return evaluate
 
@@ -119,27 +119,20 @@ def _require_values(expr: sympy.Expr, variables: set[sympy.Symbol]) -> None:
         raise InputError(f"A number can be had only with a value for {', '.join(names)}.")
 
 
-def _refined(closure: _Closure, values: _Values, bits: int) -> arb:
-    precision = bits + 40
-    while True:
+def _reachable(expr: sympy.Expr, bits: int) -> int:
+    """The accuracy to ask for: no higher precision makes the quadrature any finer."""
+    return min(bits, 48) if expr.has(sympy.Integral) else bits
+
+
+def _refined(closure: _Closure, points: Sequence[_Values], bits: int) -> list[arb]:
+    values, pending = [arb.nan()] * len(points), list(range(len(points)))
+    for precision in (bits + 40, 2 * bits + 200, 4 * bits + 2000):
         with ctx.workprec(precision):
-            value: arb = closure(values)
-        if value.rel_accuracy_bits() >= bits or precision > max(_MOST_BITS, 4 * bits):
-            return value
-        if value.is_finite() and isinstance(value, arb) and _settled(closure, value):
-            return value
-        precision *= 2
-
-
-def _settled(closure: _Closure, value: arb) -> bool:
-    """Whether quadrature, which has a precision of its own, has given all that it can."""
-    return getattr(closure, "integrates", False) and value.rel_accuracy_bits() >= 45
-
-
-def _closure(expr: sympy.Expr) -> _Closure:
-    closure = _walk(expr)
-    closure.integrates = expr.has(sympy.Integral)  # type: ignore[attr-defined]
-    return closure
+            for i in pending:
+                values[i] = closure(points[i])
+        if not (pending := [i for i in pending if values[i].rel_accuracy_bits() < bits]):
+            break
+    return values
 
 
 def _walk(expr: sympy.Expr) -> _Closure:
@@ -157,6 +150,9 @@ def _walk(expr: sympy.Expr) -> _Closure:
     if (apply := _FUNCTIONS.get(expr.func)) is None:
         raise UnsupportedError(f"{plain(expr)} cannot be evaluated as a number.")
     arguments = [_walk(argument) for argument in expr.args]
+    if not expr.free_symbols:
+        at_precision = cache(lambda bits: apply(*[argument({}) for argument in arguments]))
+        return lambda values: at_precision(ctx.prec)
     return lambda values: apply(*[argument(values) for argument in arguments])
 
 

@@ -115,7 +115,7 @@ class Passage:
             panels += self._fire_atoms(flow)
             if self._has_ended(stop):
                 return Curves(panels)
-        for step in flow.extend(last):
+        for step in flow.extend(last, negligible=1e-18):
             panel = step.readings
             panels.append(panel)
             if (abs(panel.series[0]) * panel.end <= 1e-19 * flow.read + 1e20 * FLOOR).all():

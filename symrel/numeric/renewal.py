@@ -6,12 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 
+import numpy as np
 from flint import arb
 
 from symrel.model.diagram import Reward
-from symrel.numeric.balls import total
+from symrel.numeric.balls import FLOOR, total
 from symrel.numeric.chain import Arc, Chain, closed_classes, rate_value
-from symrel.numeric.elimination import Network
+from symrel.numeric.elimination import Network, float_matrix
 from symrel.numeric.functions import number
 
 
@@ -138,13 +139,28 @@ class Renewal:
     def _long_run_rates(self) -> dict[int, arb]:
         """How often per unit time each recurrent period begins."""
         rates = {}
-        for (first, *others), share in zip(self._classes, self._shares(), strict=True):
+        for members, share in zip(self._classes, self._shares(), strict=True):
+            first = self._busiest(members)
+            others = [i for i in members if i != first]
             entry = [self.periods[first].moves.get(i, arb(0)) for i in others]
             cycle = dict(zip(others, self._network(others).visits(entry), strict=True))
             cycle[first] = arb(1)
             scale = share / total(visits * self.periods[i].length for i, visits in cycle.items())
             rates.update({i: visits * scale for i, visits in cycle.items()})
         return rates
+
+    def _busiest(self, members: Sequence[int]) -> int:
+        """A period that begins often, so that the visits between two of its own fit a float."""
+        if len(members) < 100:
+            return members[0]
+        place = {i: k for k, i in enumerate(members)}
+        rows = [self.periods[i].moves for i in members]
+        moves = float_matrix([{place[j]: move for j, move in row.items()} for row in rows])
+        backward, exits = moves.T.tocsr(), moves.sum(axis=1) + FLOOR
+        visits = np.ones(len(members))
+        for _ in range(1000):
+            visits = (visits + backward @ (visits / exits)) / 2
+        return members[visits.argmax()]
 
     def _shares(self) -> list[arb]:
         """The probability of ending in each closed class."""

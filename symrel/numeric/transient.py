@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,14 +15,13 @@ import sympy
 from flint import arb, arb_mat, ctx
 from scipy import sparse, special
 
-from symrel.errors import UnsupportedError
 from symrel.numeric.balls import FLOOR, ROUNDING, total, wants_more_than_floats
 from symrel.numeric.chain import Chain
 from symrel.numeric.deadline import Deadline
-from symrel.numeric.elimination import float_matrix
+from symrel.numeric.elimination import FloatElimination, float_matrix
 from symrel.numeric.functions import Floats, number
 
-_MOST_DENSE_STATES = 6000
+_STEP_COUNTS = (16, 24, 32, 48, 64, 96, 128, 192)
 
 
 def transient(
@@ -42,15 +41,15 @@ def transient(
     instants = np.array([float(number(time)) for time in times])
     jumps = moves.sum(axis=1).max() * instants[-1]
 
-    # Costs in nanoseconds, roughly.
-    uniform = (jumps + 100) * (8000 + 2 * moves.nnz) + len(times) * 2000 * math.sqrt(jumps)
+    # Costs in nanoseconds, roughly. Rounding grows with the number of uniform jumps.
+    uniform = (jumps + 200) * (8000 + 2 * moves.nnz) + len(times) * 10 * jumps
     dense = (math.log2(jumps + 2) + 30) * (size**3 / 15 + size**2 * (10 + len(times) / 10))
-    if uniform < dense and jumps < 3e5:
-        method, solve = "uniformization", _uniformized
-    elif size <= _MOST_DENSE_STATES:
-        method, solve = "scaling and squaring", _squared
-    else:
-        raise UnsupportedError(f"A chain of {size} states is too stiff to follow for so long.")
+    implicit = (size + 300) * (len(gaps) * 8e5 + len(times) * 6e5)
+    _, method, solve = min(
+        (uniform if jumps < 3e5 else math.inf, "uniformization", _uniformized),
+        (dense / 3, "scaling and squaring", _squared),
+        (implicit, "extrapolated implicit steps", _extrapolated),
+    )
     values, errors = solve(moves, start, columns, instants, cumulative)
     errors += FLOOR * columns.max() * (instants if cumulative else 1)
     return list(map(arb, values.tolist(), errors.tolist())), method
@@ -190,3 +189,49 @@ def _short_step(
         weights = weights * means / (k + 1)
         current = forward @ current
     return np.ascontiguousarray(reached.T), earned
+
+
+def _extrapolated(
+    moves: Any, start: Floats, gains: Floats, times: Floats, cumulative: bool
+) -> tuple[Floats, Floats]:
+    """Extrapolate implicit Euler steps to length 0. Each is an elimination without subtraction."""
+    size = len(start)
+    fine, coarse = (_weights_at_zero(_STEP_COUNTS[skipped:]) for skipped in (0, 1))
+    deadline = Deadline("Following the chain in time")
+    elimination = lru_cache(len(_STEP_COUNTS))(lambda h: FloatElimination(moves * h, np.ones(size)))
+
+    def follow(state: Floats, span: float, steps: int) -> Floats:
+        """The probabilities and then the earnings, which are the last two entries."""
+        probabilities, earned = state[:size], state[size:].copy()
+        for _ in range(steps):
+            probabilities = elimination(span / steps).visits(probabilities)
+            earned += span / steps * probabilities @ gains
+        return np.concatenate([probabilities, earned])
+
+    def read(state: Floats) -> Floats:
+        return state[size:] if cumulative else state[:size] @ gains
+
+    state, error, found = np.append(start, [0, 0]), np.zeros(size + 2), []
+    # Gaps that differ only by rounding share their eliminations.
+    for done, gap in enumerate(float(f"{x:.14g}") for x in np.diff(times, prepend=0)):
+        spans = [gap] if gap else []
+        while spans:
+            deadline.check(done, len(times))
+            span = spans.pop()
+            trials = np.array([follow(state, span, steps) for steps in _STEP_COUNTS])
+            reached = fine @ trials
+            change = abs(reached - coarse @ trials[1:])
+            rounding = abs(fine) @ abs(trials) * elimination(span / _STEP_COUNTS[0]).error
+            if read(change)[1] > 1e-10 * read(abs(reached))[1] + FLOOR and span > gap / 20:
+                spans += [span / 2] * 2
+            else:
+                state = reached
+                error = follow(error, span, _STEP_COUNTS[-1]) + 2 * change + rounding
+        found.append((read(state)[0], read(error + 1e-12 * abs(state))[1]))
+    values, errors = np.transpose(found)
+    return values, errors
+
+
+def _weights_at_zero(counts: Sequence[int]) -> Floats:
+    """Lagrange's weights for the value at 0 of a polynomial in 1 / count."""
+    return np.array([math.prod(n / (n - m) for m in counts if m != n) for n in counts])

@@ -117,7 +117,7 @@ class Experiments:
         recurrent = np.zeros(len(chain.states), dtype=bool)
         recurrent[[node for members in classes for node in members]] = True
         # Only the number of histories can tell the share of each closed class.
-        count = GROUPS * max(4, self.budget // (300_000 if len(classes) == 1 else 30_000))
+        count = GROUPS * max(4, self.budget // (200_000 if len(classes) == 1 else 30_000))
         gains = system.gains(rewards)
         paths = Paths(system, count, self.draw, gains, np.zeros_like(recurrent))
         # Histories of unequal lengths, lest a periodic system be cut off at the same phase in all.

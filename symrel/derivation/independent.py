@@ -8,23 +8,28 @@ subsystems, of each one's failure frequency times the probability that it is cri
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
+from math import comb
 
 import sympy
 
 from symrel import limits
 from symrel.algebra.rational import RationalFunction
-from symrel.formula.solutions import Combination, Solution
+from symrel.formula.solutions import Combination, Solution, as_rational
 from symrel.model.model import Model
 from symrel.model.subsystems.design import Design, Subsystem, is_law
 from symrel.model.subsystems.structure import Structure, leaves, works
 from symrel.model.subsystems.system import System
 from symrel.notation.atoms import Domain, Measure, MeasureAtom
 
-Chances = Mapping[str, tuple[sympy.Expr, sympy.Expr]]
-"""For each subsystem, the probabilities that it is down and that it is up."""
+Sides = tuple[sympy.Expr, sympy.Expr]
+"""The probabilities of being down and of being up."""
+Chances = Mapping[str, Sides]
+
+_OF_STRUCTURE = ("availability", "unavailability", "failure_frequency", "mtbf", "mut", "mdt")
+_DOWN, _UP = (sympy.S.One, sympy.S.Zero), (sympy.S.Zero, sympy.S.One)
 
 
 def solve_product(
@@ -45,7 +50,21 @@ def solve_product(
         return None
     if expr is None:
         return None
-    return Combination(expr, {atom: parts.solution(atom) for atom in expr.atoms(MeasureAtom)})
+    used = expr.atoms(MeasureAtom)
+    return _shorter(
+        Combination(expr, {x: part for x, part in parts.solutions.items() if x in used})
+    )
+
+
+def _shorter(product: Combination) -> Solution:
+    """The product, or its reduced form where that is quickly had and no longer: units alike."""
+    parts = [part for part in product.parts.values() if isinstance(part, RationalFunction)]
+    variables = {generator for part in parts for generator in part.generators}
+    is_quick = len(variables) <= 6 and sum(part.size for part in parts) <= 60
+    if not is_quick or len(parts) < len(product.parts) or (whole := as_rational(product)) is None:
+        return product
+    terms = sum(len(factor) for factor, _ in whole.factors.powers)
+    return whole if terms <= sum(part.size for part in parts) + len(parts) else product
 
 
 def _share_nothing(design: Design) -> bool:
@@ -75,16 +94,19 @@ class _Parts:
         solve: Callable[[Model, Measure], Solution],
     ) -> None:
         self._domain = domain
-        self._asked: dict[sympy.Expr, tuple[Subsystem, Measure]] = {}
-        alone = cache(lambda part: _alone(model, design, part))
-        self.solution: Callable[[sympy.Expr], Solution] = cache(
-            lambda atom: solve(alone(self._asked[atom][0]), self._asked[atom][1])
-        )
+        self._solve = solve
+        self._alone = cache(lambda part: _alone(model, design, part))
+        self.solutions: dict[sympy.Expr, Solution] = {}
 
     def atom(self, part: Subsystem, measure: Measure) -> sympy.Expr:
-        """A measure in the subsystem's own sets, which mean the same alone as in the system."""
+        """A measure in the subsystem's own sets, which mean the same alone as in the system.
+
+        One that is a number is given as that number, so that large structures stay small.
+        """
         atom = MeasureAtom(replace(measure, domain=self._domain))
-        self._asked[atom] = part, atom.content
+        solution = self.solutions[atom] = self._solve(self._alone(part), atom.content)
+        if isinstance(solution, RationalFunction) and not solution.generators:
+            return solution.to_sympy()
         return atom
 
     def probability(self, part: Subsystem, word: str) -> sympy.Expr:
@@ -127,19 +149,17 @@ def _product_over_parts(design: Design, measure: Measure, parts: _Parts) -> symp
     # Two subsystems with no exponential stage could stay in step for ever.
     if measure.domain is Domain.LONG_RUN and sum(is_law(p.failure) for p in design.subsystems) > 1:
         return None
+    kind = measure.states[0] if measure.kind == "P" and len(measure.states) == 1 else measure.kind
+    if kind not in (("up", "down", "repairing") if measure.kind == "P" else _OF_STRUCTURE):
+        return None
     chances = {
         part.name: (parts.probability(part, "down"), parts.probability(part, "up"))
         for part in design.subsystems
     }
-    kind = measure.states[0] if measure.kind == "P" and len(measure.states) == 1 else measure.kind
-    if measure.kind == "P" and kind not in ("up", "down", "repairing"):
-        return None
     if kind in ("availability", "up", "unavailability", "down"):
         return probability(design.works, chances, up=kind in ("availability", "up"))
     if kind == "repairing":
         return 1 - sympy.Mul(*(1 - parts.probability(p, "repairing") for p in design.subsystems))
-    if kind not in ("failure_frequency", "mtbf", "mut", "mdt"):
-        return None
     frequencies = {
         part.name: parts.atom(
             part, Measure("freq", arcs=((f"{part.name}_up", f"{part.name}_down"),))
@@ -151,55 +171,68 @@ def _product_over_parts(design: Design, measure: Measure, parts: _Parts) -> symp
     )
     if kind == "failure_frequency":
         return frequency
-    solutions = map(parts.solution, frequencies.values())
-    if not all(isinstance(solution, RationalFunction) and solution for solution in solutions):
-        return None  # a subsystem that stops cycling: the means may be 0/0
+    if frequency == 0:
+        return None  # the system stops cycling, and the means are 0/0 or infinite
     share = 1 if kind == "mtbf" else probability(design.works, chances, up=kind == "mut")
     return share / frequency
 
 
 def _criticality(structure: Structure, chances: Chances, name: str) -> sympy.Expr:
     """Birnbaum's importance: the probability that the system is up just if `name` is."""
-    zero, one = sympy.S.Zero, sympy.S.One
-    with_it, without = ({**chances, name: given} for given in [(zero, one), (one, zero)])
-    return probability(structure, with_it, up=True) - probability(structure, without, up=True)
+    mentions = Counter(leaves(structure))
+    if max(mentions.values()) > 1:
+        with_it, without = ({**chances, name: known} for known in (_UP, _DOWN))
+        return probability(structure, with_it, up=True) - probability(structure, without, up=True)
+    if isinstance(structure, str) or name not in mentions:
+        return sympy.Integer(name in mentions)
+    (holder,) = (part for part in structure.inputs if name in leaves(part))
+    others = [_sides(part, chances) for part in structure.inputs if part != holder]
+    on_the_edge = _count(others, int(structure.needed) - 1, or_more=False)
+    return on_the_edge * _criticality(holder, chances, name)
 
 
 def probability(structure: Structure, chances: Chances, *, up: bool) -> sympy.Expr:
     """The probability that a structure of independent subsystems is up, or that it is down."""
-    zero, one = sympy.S.Zero, sympy.S.One
     mentions = Counter(leaves(structure))
-    repeated = [x for x, n in mentions.items() if n > 1 and not chances[x][0].is_number]
+    repeated = [x for x, n in mentions.items() if n > 1 and chances[x] not in (_UP, _DOWN)]
     if not repeated:
-        return _of_tree(structure, chances, up)
+        return _sides(structure, chances)[up]
     # Gates that share a subsystem are independent once its condition is known.
-    limits.require("terms", 2 ** len(repeated), "The polynomial of this structure")
+    _require_short(2 ** len(repeated) * mentions.total())
     name = repeated[0]
-    if_down, if_up = (
-        probability(structure, {**chances, name: given}, up=up)
-        for given in [(one, zero), (zero, one)]
-    )
+    if_down, if_up = (probability(structure, {**chances, name: x}, up=up) for x in (_DOWN, _UP))
     return if_up if if_up == if_down else chances[name][0] * if_down + chances[name][1] * if_up
 
 
-def _of_tree(structure: Structure, chances: Chances, up: bool) -> sympy.Expr:
+def _sides(structure: Structure, chances: Chances) -> Sides:
+    """Down and up, for a structure in which no uncertain subsystem occurs twice."""
     if isinstance(structure, str):
-        return chances[structure][up]
-    inputs = structure.inputs
-    # The gate is down if enough inputs are down, which is the same question turned over.
-    needed = int(structure.needed) if up else len(inputs) - int(structure.needed) + 1
-    side = cache(lambda i, agreeing: _of_tree(inputs[i], chances, up == agreeing))
-    limits.require("terms", sympy.binomial(len(inputs), needed), "The polynomial of this structure")
+        return chances[structure]
+    inputs, needed = [_sides(part, chances) for part in structure.inputs], int(structure.needed)
+    turned = [(up, down) for down, up in inputs]
+    return _count(turned, len(inputs) - needed + 1), _count(inputs, needed)
+
+
+def _count(events: Sequence[Sides], k: int, *, or_more: bool = True) -> sympy.Expr:
+    """The probability that k of some independent events occur, each given as (not, is)."""
+    if not all(side.is_Rational for event in events for side in event):
+        _require_short(comb(len(events), k) * len(events))
 
     @cache
-    def at_least(k: int, first: int) -> sympy.Expr:
-        rest = range(first, len(inputs))
+    def among(first: int, k: int) -> sympy.Expr:
+        rest = events[first:]
         if k == len(rest):
-            return sympy.Mul(*(side(i, True) for i in rest))
-        if k == 1:
-            return 1 - sympy.Mul(*(side(i, False) for i in rest))
-        return side(first, True) * at_least(k - 1, first + 1) + side(first, False) * at_least(
-            k, first + 1
-        )
+            return sympy.Mul(*(occurs for _, occurs in rest))
+        if k == or_more:
+            none = sympy.Mul(*(fails for fails, _ in rest))
+            return 1 - none if or_more else none
+        fails, occurs = rest[0]
+        return occurs * among(first + 1, k - 1) + fails * among(first + 1, k)
 
-    return at_least(needed, 0)
+    return among(0, k)
+
+
+def _require_short(factors: int) -> None:
+    # A factor in a SymPy expression costs far more than a term of a polynomial.
+    advice = "Give every rate a value with --set."
+    limits.require("terms", 10 * factors, "The formula of this structure", advice)

@@ -120,6 +120,24 @@ def fix(model: Model, at: Settings, also: Iterable[str] = ()) -> Model:
     return changed
 
 
+def split_sizes(model: Model, at: Settings) -> tuple[Settings, Settings]:
+    """The settings that decide which states a model has, and the others."""
+    names = {name_of(key) for key in at}
+    sizes = {
+        key: value
+        for key, value in at.items()
+        if known_name(_constant_or(name_of(key), model, names), model.sizes)
+    }
+    return sizes, {key: value for key, value in at.items() if key not in sizes}
+
+
+def _constant_or(name: str, model: Model, given: Collection[str]) -> str:
+    """A PRISM constant named t or s is `t_` or `s_`. While it is open, it is the one meant."""
+    constant = f"{name}_"
+    is_open = constant in model.scope.parameters and constant not in {*model.fixed, *given}
+    return constant if name in ("s", "t") and is_open else name
+
+
 def _sizes(model: Model) -> dict[str, sympy.Expr]:
     return {name: model.written_out(sympy.Symbol(name)) for name in model.sizes}
 
@@ -152,10 +170,8 @@ def _read_settings(model: Model, at: Settings, also: Iterable[str]) -> dict[str,
     known = sorted({*scope.parameters, *scope.laws, *(brought - {"s", "t"}), *also})
     settings = {}
     for name, value in given.items():
-        own = known_name(name, [*known, "s", "t"])
-        # A PRISM constant named t or s is t_ or s_ here. While it is open, it is the one meant.
-        if own in {"s", "t"} - {*known} and f"{own}_" in {*known} - {*model.fixed, *given}:
-            own += "_"
+        meant = name if name in known else _constant_or(name, model, given)
+        own = known_name(meant, [*known, "s", "t"])
         if own is None:
             hint = suggestion(name, known) or f" It has: {', '.join(known) or 'none'}."
             faults.append(Fault(f"Cannot set {name}: the model has no such name.{hint}"))

@@ -36,10 +36,7 @@ def assert_as_if_expanded(model, measures):
 
 
 def is_product(model, measure):
-    return (
-        solve_product(model, measure, lambda part, _: solve(part, Measure("availability")))
-        is not None
-    )
+    return solve_product(model, measure, lambda part, _: solve(part, Measure("mtsf"))) is not None
 
 
 @pytest.mark.parametrize(
@@ -86,6 +83,32 @@ def test_reliability(parts, works, independent):
     model = Model.from_subsystems(parts, works=works)
     assert is_product(model, Measure("reliability", domain=Domain.TIME)) == independent
     assert_as_if_expanded(model, ["reliability(t)"])
+
+
+def test_symbolic_parts():
+    parts = {name: {"failure": name.lower(), "repair": "m"} for name in "ABCD"}
+    for works in ["at_least(2, A, B, C) and D", "A and B or A and C or D"]:
+        values = {"a": 1, "b": 2, "c": 3, "d": 4, "m": 5}
+        model = Model.from_subsystems(parts, works=works, when_down="run", values=values)
+        expanded = symrel.loads(model_file(model), at=values)
+        for measure in ["mut", "unavailability"]:
+            assert symrel.derive(model, measure).exact == symrel.derive(expanded, measure).exact
+
+
+def test_units_that_are_alike_give_one_reduced_fraction():
+    parts = {name: {"failure": "a", "repair": "b"} for name in "ABC"}
+    model = Model.from_subsystems(parts, works="at_least(2, A, B, C)", when_down="run")
+    a, b = sympy.symbols("a b")
+    assert symrel.derive(model, "availability").expr == b**2 * (3 * a + b) / (a + b) ** 3
+
+
+def test_a_large_vote_is_a_number_or_is_refused():
+    parts = {f"U{i}": {"failure": "l", "repair": 1} for i in range(21)}
+    works = f"at_least(11, {', '.join(parts)})"
+    model = Model.from_subsystems(parts, works=works, when_down="run")
+    assert symrel.derive(model, "availability", at={"l": 1}).exact == sympy.Rational(1, 2)
+    with pytest.raises(symrel.LimitError):
+        symrel.derive(model, "availability")
 
 
 def test_general_repair_counts_only_by_its_mean():

@@ -58,6 +58,12 @@ def test_constants_labels_and_rewards(stormpy, saved):
         symrel.derive(model, "mtsf")
 
 
+def test_a_constant_named_t_is_not_also_the_time(stormpy, saved):
+    at = {"t": 1, "s": 2, "mu1": 0}
+    formula = symrel.derive(saved(QUEUE), "P[S0](t)", at=at)
+    assert formula.expr == sympy.exp(-sympy.Symbol("t"))
+
+
 def test_jani(stormpy, saved):
     program = stormpy.parse_prism_program(saved(QUEUE), prism_compatibility=True)
     assert_is_the_queue(symrel.load(saved(str(program.to_jani([])[0]), "queue.jani"), at={"t": 2}))

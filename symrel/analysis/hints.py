@@ -8,25 +8,19 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from math import inf
-from typing import TypeVar
 
 import sympy
 
 from symrel import limits
+from symrel.analysis.balance import MOST_STATES, balance_of
 from symrel.derivation.embedded import kernel_form
-from symrel.derivation.graph import leading_to
 from symrel.errors import LimitError, UnsupportedError
-from symrel.formula.forms.form import Balance, Flows, Hints
+from symrel.formula.forms.form import Balance, Hints
 from symrel.formula.solutions import Combination
-from symrel.model.diagram import Reward, Transition
+from symrel.model.diagram import Transition
 from symrel.model.model import Model
 from symrel.notation.atoms import Domain, LawName, Measure, MeasureAtom, Moment
-from symrel.notation.names import GREEK, s, split_name
-
-_MOST_STATES = 64
-"""A larger model suggests nothing: its steps and its exit rates would fill pages."""
-_ONE = sympy.S.One
-_Key = TypeVar("_Key")
+from symrel.notation.names import GREEK, split_name
 
 
 def hints_for(model: Model, expr: sympy.Expr) -> Hints:
@@ -73,15 +67,18 @@ class _Reader:
         """The arrows between different states, or none if the model is large."""
         model = self._model
         try:
-            with replace(limits.current(), states=_MOST_STATES):
-                if len(model.states) > _MOST_STATES or model.varies_with_time:
+            with replace(limits.current(), states=MOST_STATES):
+                if len(model.states) > MOST_STATES or model.varies_with_time:
                     return ()
         except LimitError:
             return ()
         return tuple(arrow for arrow in model.transitions if arrow.source != arrow.target)
 
     def exit_rates(self) -> dict[str, sympy.Expr]:
-        return _by_state((a.source, a.weight) for a in self._arrows if not a.law)
+        rates = defaultdict(list)
+        for arrow in self._arrows:
+            rates[arrow.source] += [] if arrow.law else [arrow.weight]
+        return {state: sympy.Add(*weights) for state, weights in rates.items()}
 
     def sums(self) -> list[sympy.Expr]:
         found = {x for arrow in self._arrows for x in arrow.weight.atoms(sympy.Add)}
@@ -116,21 +113,8 @@ class _Reader:
             return None
 
     def balance(self, expr: sympy.Expr) -> Balance | None:
-        model, measure = self._model, self._primitive(expr)
-        if measure is None or measure.domain not in (Domain.LONG_RUN, Domain.LAPLACE):
-            return None
-        if not self._arrows or model.has_clocks or len(model.initial) != 1:
-            return None
-        discount = model.resolve(model.fixed.get("s", s)) if measure.domain else sympy.S.Zero
-        if measure.kind in ("mtsf", "mean_time", "reliability"):
-            flows = self._flows(model.members(measure.states or ["down"]), discount)
-            return flows and Balance(flows, dict.fromkeys(flows.exits, _ONE))
-        if (rewards := self._rewards(measure)) is None:
-            return None
-        if (flows := self._flows(frozenset(), discount)) is None:
-            return None
-        above, below = (self._gains(reward, flows) for reward in rewards)
-        return Balance(flows, above, {state: (discount or 1) * x for state, x in below.items()})
+        measure = self._primitive(expr)
+        return balance_of(self._model, measure) if measure and self._arrows else None
 
     def _primitive(self, expr: sympy.Expr) -> Measure | None:
         """The one word that an expression is, or that the model defines it as."""
@@ -141,51 +125,6 @@ class _Reader:
             return measure
         meant = self._primitive(self._model.measures[measure.name])
         return meant and replace(meant, domain=measure.domain or meant.domain)
-
-    def _flows(self, absorbing: frozenset[str], discount: sympy.Expr) -> Flows | None:
-        (start,) = self._model.initial
-        arrows = [a for a in self._arrows if a.target not in absorbing]
-        reached = _distances([start], arrows)
-        exits = self.exit_rates()
-        if start in absorbing or not (discount or all(state in exits for state in reached)):
-            return None
-        if not discount and not absorbing:
-            onward = {i: [a.target for a in arrows if a.source == i] for i in reached}
-            if leading_to(onward, [start]) != reached.keys():
-                return None
-        rates = _by_state(((a.source, a.target), a.weight) for a in arrows if a.source in reached)
-        states = [state for state in self._model.states if state in reached]
-        return Flows(start, rates, {state: exits.get(state, 0) + discount for state in states})
-
-    def _rewards(self, measure: Measure) -> tuple[Reward, Reward] | None:
-        """The two rewards whose rates a measure is the ratio of."""
-        model = self._model
-        up, down = (model.reward(Measure("P", (name,))) for name in ("up", "down"))
-        always = Reward(dict.fromkeys(model.states, _ONE))
-        failures = model.reward(Measure("freq", arcs=(("up", "down"),)))
-        if measure.kind in ("P", "freq", "reward"):
-            return model.reward(measure), always
-        return {
-            "availability": (up, always),
-            "unavailability": (down, always),
-            "failure_frequency": (failures, always),
-            "mut": (up, failures),
-            "mdt": (down, failures),
-            "mtbf": (always, failures),
-        }.get(measure.kind)
-
-    def _gains(self, reward: Reward, flows: Flows) -> dict[str, sympy.Expr]:
-        arrows = self._model.transitions
-        firings = [(a.source, a.weight * reward.arcs.get(a[:2], 0)) for a in arrows]
-        gains = _by_state([*reward.states.items(), *firings])
-        return {state: gain for state, gain in gains.items() if state in flows.exits}
-
-
-def _by_state(entries: Iterable[tuple[_Key, sympy.Expr]]) -> dict[_Key, sympy.Expr]:
-    groups = defaultdict(list)
-    for key, value in entries:
-        groups[key].append(value)
-    return {key: sympy.Add(*values) for key, values in groups.items()}
 
 
 def _distances(starts: Iterable[str], arrows: Iterable[Transition]) -> dict[str, int]:
@@ -209,4 +148,4 @@ def _rate_in(arrow: Transition) -> sympy.Expr:
     factors = [x for x in sympy.Mul.make_args(arrow.weight) if x.is_Symbol]
     if len(factors) > 1:
         factors = [x for x in factors if split_name(x.name)[0] in GREEK]
-    return factors[0] if len(factors) == 1 else _ONE
+    return factors[0] if len(factors) == 1 else sympy.S.One

@@ -20,6 +20,8 @@ from symrel.notation.names import natural_order
 from symrel.notation.tree import Name, Negative, Node, Sum
 
 _TYPICAL = 0.3
+_NUMERIC_FRACTION = 3
+"""Enough to prefer (a + b)/2 to a/2 + b/2."""
 
 
 class Letter(NamedTuple):
@@ -102,7 +104,7 @@ class Alphabet:
         if abs(coefficient.numerator) != 1 or (alone and not product):
             size += number_length(coefficient.numerator)
         if coefficient.denominator != 1:
-            size += number_length(coefficient.denominator)
+            size += number_length(coefficient.denominator) + _NUMERIC_FRACTION
         return size + MINUS * (coefficient < 0)
 
     def flat_length(self, polynomial: Terms) -> int:

@@ -36,13 +36,13 @@ _STYLES = {
     "parts": Style(fractions=True),
     "named": Style(naming=SYMBOL, as_authors=True),
     "ratios": Style(ratios=True),
-    "kernel": Style(naming=inf, fractions=True, recipe=by_kernel),
+    "kernel": Style(naming=16 * SYMBOL, fractions=True, recipe=by_kernel),
     "steps": Style(naming=2 * SYMBOL, recipe=by_steps),
 }
 FORMS = tuple(_STYLES)
 _NEEDS = {
     "kernel": "a long-run measure or a mean time of a small model",
-    "steps": "a long-run measure, a mean time or a transform of a small Markov chain",
+    "steps": "a long-run measure, a mean time or a transform of a small model with one initial state",
 }
 
 _NO_HINTS = Hints()
@@ -133,7 +133,7 @@ def _shortest(solution: Solution, hints: Hints) -> Form:
     quotient = _reduced(solution, hints) if terms <= _HOPELESS_TERMS else None
     if quotient and _length(quotient) <= _COMFORTABLE:
         return quotient
-    steps = written(_STYLES["steps"]) or written(_STYLES["kernel"])
+    steps = written(_STYLES["steps"])
     if not (quotient or (steps and _length(steps) < 2 * SYMBOL * terms)):
         quotient = _reduced(solution, hints)
     if in_exit_rates := written(Style(recipe=partial(by_exit_rates, terms=_FEW_TERMS))):

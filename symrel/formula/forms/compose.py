@@ -13,13 +13,15 @@ from symrel.formula.forms.draft import Role
 from symrel.formula.forms.form import Form, Hints
 from symrel.formula.forms.length import SYMBOL
 from symrel.formula.forms.naming import Family, subscript_of
-from symrel.formula.forms.order import with_exponentials_raised
+from symrel.formula.forms.order import touched_up
 from symrel.formula.forms.outline import Outline, Recipe
 from symrel.formula.forms.proof import is_equal
 from symrel.formula.forms.recipes import in_ratios
 from symrel.formula.forms.sheet import Sheet
 from symrel.formula.solutions import Solution
+from symrel.notation.convert import from_sympy
 from symrel.notation.names import s
+from symrel.notation.tree import Name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,12 +57,13 @@ def compose(solution: Solution, name: str, style: Style, hints: Hints) -> Form |
         sheet.multiply_out(style.naming)
     draft = outline.draft(body)
     draft.settle(style.naming)
+    draft.adopt({Name(name): from_sympy(x) for name, x in hints.definitions.items()})
     if style.fractions:
         draft.name_fractions()
     form = draft.form(name, frozenset(hints.names))
 
     if is_equal(form, solution):
-        return form.rewritten(with_exponentials_raised)
+        return form.rewritten(touched_up)
     if style.recipe:
         return None
     raise SelfCheckError(f"The '{name}' form differs from the formula that it was made from.")

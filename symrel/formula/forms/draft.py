@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -79,6 +79,14 @@ class Draft:
         while self._name_a_repeat(naming):
             pass
 
+    def adopt(self, definitions: Mapping[Node, Node]) -> None:
+        """Give a part the model's own name, if it is just what the model defines."""
+        taken = {self.roles.get(key, Role()).label for key in self.parts}
+        free = {arranged(value): name for name, value in definitions.items() if name not in taken}
+        for key, value in self.parts.items():
+            if not self.roles.get(key, Role()).label and (name := free.pop(arranged(value), None)):
+                self.roles[key] = Role(keep=True, label=name)
+
     def name_fractions(self) -> None:
         """Write the formula, or each measure that it combines, as N/D."""
         given: dict[Node, Node] = {}
@@ -127,7 +135,10 @@ class Draft:
         yield from self.parts.values()
 
     def _measures(self) -> list[Node]:
-        return [name for name, role in self.roles.items() if role.label and name in self.parts]
+        return list(filter(self._is_measure, self.parts))
+
+    def _is_measure(self, name: Node) -> bool:
+        return not isinstance(self.roles.get(name, Role()).label, Name | None)
 
     def _used(self, node: Node) -> list[Node]:
         return [n for n in walk(node) if isinstance(n, Name) and n in self.parts]
@@ -199,7 +210,7 @@ class Draft:
     def _name(self, node: Node, role: Role) -> bool:
         """Put one name, which it may have already, wherever a node stands."""
         known = (key for key, value in self.parts.items() if value == node)
-        name = next((key for key in known if key not in self._measures()), None)
+        name = next((key for key in known if not self._is_measure(key)), None)
         name = name or self.add(node, role)
 
         def exchange(row: Node) -> Node:

@@ -8,6 +8,7 @@ from functools import cache
 
 import sympy
 
+from symrel.algebra.rational import RationalFunction
 from symrel.formula.forms.trees import in_order_of_use, is_nameable
 from symrel.formula.solutions import Combination
 from symrel.notation.tree import Node, children, with_children
@@ -55,23 +56,23 @@ class Form:
 
 @dataclass(frozen=True)
 class Flows:
-    """Balance equations for the ratios r_j = P_j / P_start of a Markov chain.
+    """Balance equations for the ratios r_j = P_j / P_start.
 
     For every state j but the start, exits[j] r_j is the sum of rates[i, j] r_i.
     """
 
     start: str
-    rates: Mapping[tuple[str, str], sympy.Expr]
-    exits: Mapping[str, sympy.Expr]
+    rates: Mapping[tuple[str, str], RationalFunction]
+    exits: Mapping[str, RationalFunction]
 
-    def losses(self) -> dict[str, sympy.Expr]:
+    def losses(self) -> dict[str, RationalFunction]:
         """The rate at which each state loses probability to no other."""
         lost = dict(self.exits)
         for (source, _), rate in self.rates.items():
             lost[source] -= rate
         return lost
 
-    def unreturned(self) -> dict[str, sympy.Expr]:
+    def unreturned(self) -> dict[str, RationalFunction]:
         """Other weights for the r_j that give the total loss: what leaves the start, less returns."""
         returns = {i: -rate for (i, j), rate in self.rates.items() if j == self.start}
         return {self.start: self.exits[self.start], **returns}
@@ -82,8 +83,8 @@ class Balance:
     """A measure as (the sum of above[j] r_j) / (the sum of below[j] r_j)."""
 
     flows: Flows
-    above: Mapping[str, sympy.Expr]
-    below: Mapping[str, sympy.Expr] | None = None
+    above: Mapping[str, RationalFunction]
+    below: Mapping[str, RationalFunction] | None = None
     """None for the flows' losses."""
 
 

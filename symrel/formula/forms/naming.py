@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from enum import Enum
 from itertools import count
 
@@ -23,13 +23,14 @@ class Family(Enum):
     RATIO = ("rho", "sigma", "kappa", "chi")
     EXPONENT = ("r", "z", "x")
     COEFFICIENT = ("q", "c", "h")
+    WEIGHT = ("b", "n", "u")
     ROOT = ("Delta", "omega", "Omega")
     POLYNOMIAL = ("F", "H")
     INTEGRAL = ("I", "J", "K")
     SUM = ("a", "b", "c", "u", "v", "w")
 
 
-_INDEXED = (Family.STATE_RATIO, Family.COEFFICIENT)
+_INDEXED = (Family.STATE_RATIO, Family.COEFFICIENT, Family.WEIGHT)
 
 
 class Namer:
@@ -63,6 +64,14 @@ class Namer:
             for i, subscript in zip(places, subscripts, strict=True):
                 names[i] = Name(canonical(f"{stem}_{subscript}"))
         return [names[i] for i in range(len(wanted))]
+
+
+def subscripts_of(states: Collection[str]) -> dict[str, str]:
+    """A subscript for each state: its own if all have one, or else its position."""
+    own = {state: subscript_of(state) for state in states}
+    if all(own.values()) and len(set(own.values())) == len(own):
+        return own
+    return {state: str(i) for i, state in enumerate(states)}
 
 
 def subscript_of(name: str) -> str:

@@ -139,9 +139,11 @@ class Nester:
         size += sum(p.length + BRACKETS + DEPTH - depth + EXPONENT * (n > 1) for p, n in brackets)
         has_fractions = any(_divides(m) for factor, _ in factors for m, _ in factor)
         size += has_fractions * (_STACKED if _divides(product) else BRACKETS)
-        if _divides(product):
-            is_numerator = max(terms.powers(product).values()) < 0 and abs(coefficient) == 1
-            size -= BRACKETS * (is_numerator and len(factors) == 1)
+        is_fraction = coefficient.denominator > 1 or product != 0
+        is_bare = abs(coefficient.numerator) == 1 and all(
+            n < 0 for n in terms.powers(product).values()
+        )
+        size -= BRACKETS * (is_fraction and is_bare and len(factors) == 1)
         return Plan(size, polynomial, (Addend(coefficient, product, brackets),))
 
     def _sum(self, polynomial: Terms, parts: tuple[Terms, ...], depth: int, width: int) -> Plan:

@@ -118,21 +118,24 @@ class _Order:
             return Negative(self._coefficient_first(term.operand))
         if not isinstance(term, Product):
             return term
-        return Product(tuple(sorted(term.factors, key=lambda x: self._place_of_factor(x, 4))))
+        place = (4,) if any(isinstance(x, Sum) for x in term.factors) else (1, (2,))
+        return Product(tuple(sorted(term.factors, key=lambda x: self._place_of_factor(x, place))))
 
     def _rank(self, atom: Node) -> Rank:
         return (1, *rank(atom)[1:]) if atom in self._late else rank(atom)
 
-    def _place_of_factor(self, factor: Node, place_of_s: int = 1) -> Rank:
+    def _place_of_factor(self, factor: Node, place_of_s: Rank = (1, (0, 9))) -> Rank:
         base = factor.base if isinstance(factor, Power) else factor
         if isinstance(factor, Number | Quotient):
             return (0,)
         if _wave(base):
             return (7, isinstance(base, Sum), getattr(base, "function", "") != "exp")
-        if base == _T:
-            return (6,)
+        if base == _T or (isinstance(base, Call) and base.function == "exp"):
+            return (6, base != _T, self._rank(base))
+        if isinstance(base, Call) and not any(isinstance(x, Name | Law) for x in walk(base)):
+            return (0, 1)
         if base in self._variables:
-            return (place_of_s, (0, 9))
+            return place_of_s
         if isinstance(base, Sum):
             varies = any(x in self._variables for x in walk(base))
             return (5 if varies else 3, length(base), self._lexical(self._leading(base)))
@@ -208,16 +211,21 @@ def _alphabetical(name: str) -> Rank:
 
 def polished(node: Node) -> Node:
     """An arranged tree, without a leading minus where a difference can take it instead."""
-    node = trees.rewritten(node, _open_leading_sum)
+    return _without_minus(trees.rewritten(node, _polish))
+
+
+def _without_minus(node: Node) -> Node:
     if isinstance(node, Negative):
         return _with_a_difference_reversed(node.operand) or node
     return node
 
 
-def _open_leading_sum(node: Node) -> Node:
+def _polish(node: Node) -> Node:
     match node:
         case Sum((Sum(first), *rest)):
             return Sum((*first, *rest))
+        case Call("sqrt", (radicand,)):
+            return Call("sqrt", (_without_minus(radicand),))
     return node
 
 
@@ -236,13 +244,15 @@ def _with_a_difference_reversed(node: Node) -> Node | None:
     return None
 
 
-def with_exponentials_raised(node: Node) -> Node:
-    """Each exp(x)^n written as exp(n x)."""
+def touched_up(node: Node) -> Node:
+    """Each exp(x)^n written as exp(n x), and each minus sign taken out of a sum over roots."""
 
     def rule(part: Node) -> Node:
         match part:
             case Power(Call("exp", (argument,)), Number() as exponent):
                 return Call("exp", (_merge(Product((exponent, argument))),))
+            case Call("rootsum", (Negative(summand), *rest)):
+                return Negative(Call("rootsum", (summand, *rest)))
         return part
 
     return trees.rewritten(node, rule)

@@ -18,9 +18,11 @@ from symrel.formula.inversion import closed_form
 from symrel.formula.solutions import Combination, Explicit, Inverse, Solution
 from symrel.notation.atoms import Moment, SumOverRoots, Transform
 from symrel.notation.convert import from_sympy
-from symrel.notation.names import t
+from symrel.notation.names import natural_order, t
 from symrel.notation.tree import Name, Node
 
+Like = dict[tuple[sympy.Expr, ...], sympy.Expr]
+"""A sum, as the coefficient of each product of other factors."""
 Recipe = Callable[["Outline", sympy.Expr], Node | None]
 """Writes a measure from the model, or gives None if it cannot."""
 
@@ -60,7 +62,8 @@ class Outline:
             case Inverse():
                 return self._expression(closed_form(solution))
             case Combination(expr, parts):
-                named = {key: self._measure(key, x) for key, x in parts.items() if expr.has(key)}
+                keys = sorted(filter(expr.has, parts), key=lambda key: natural_order(str(key)))
+                named = {key: self._measure(key, parts[key]) for key in keys}
                 return from_sympy(expr.xreplace(named))
         assert isinstance(solution, Explicit)
         return self._expression(solution.expr)
@@ -120,15 +123,15 @@ class Outline:
         self._pieces[Name(symbol.name)] = self.sheet.quotient(value, factored=self._factored)
         return symbol
 
-    def _name_coefficients(self, polynomial: sympy.Expr, root: sympy.Symbol) -> None:
-        """Name the coefficients of a polynomial, which its derivative then shares."""
+    def _name_coefficients(self, polynomial: sympy.Expr, root: sympy.Expr, family: Family) -> None:
+        """Name the long coefficients of a polynomial. Its derivative then shares the names."""
         for held, coefficient in _like_terms(polynomial, frozenset({root})).items():
             value = RationalFunction.of(coefficient)
             monic = value / value.factors.constant
             if value.size > 2 and monic not in self._coefficients:
                 power = held[0].as_base_exp()[1] if held else 0
                 node = self.sheet.quotient(value, factored=self._factored)
-                symbol = self.part(node, Role(Family.COEFFICIENT, str(power), keep=True))
+                symbol = self.part(node, Role(family, str(power), keep=True))
                 self._coefficients[monic] = symbol / value.factors.constant
 
     def _skeleton(self, expr: sympy.Expr, variables: frozenset[sympy.Expr]) -> sympy.Expr:
@@ -136,14 +139,25 @@ class Outline:
         if _is_coefficient(expr, variables):
             return self._piece(expr)
         if expr.is_Add or expr.is_Mul:
+            terms = _like_terms(expr, variables)
+            groups = _by_common_factor(terms) if len(variables) == 1 else {sympy.S.One: terms}
             return sympy.Add(
                 *(
-                    _times(self._piece(coefficient), [self._skeleton(x, variables) for x in held])
-                    for held, coefficient in _like_terms(expr, variables).items()
+                    self._piece(common) * self._sum(group, variables)
+                    for common, group in groups.items()
                 )
             )
         if isinstance(expr, SumOverRoots):
-            self._name_coefficients(expr.args[2], root := expr.args[1])
+            summand, root, polynomial = expr.args
+            self._name_coefficients(polynomial, root, Family.COEFFICIENT)
+            for factor in sympy.Mul.make_args(summand):
+                if (
+                    factor.is_Add
+                    and factor.has(root)
+                    and factor.is_polynomial(root)
+                    and not factor.has(t)
+                ):
+                    self._name_coefficients(factor, root, Family.WEIGHT)
             return SumOverRoots(*(self._skeleton(x, variables | {root}) for x in expr.args))
         if isinstance(expr, sympy.exp | sympy.cos | sympy.sin):
             return expr.func(self._skeleton(expr.args[0], variables), evaluate=False)
@@ -151,11 +165,33 @@ class Outline:
             return self._skeleton(expr.base, variables) ** expr.exp
         return expr
 
+    def _sum(self, terms: Like, variables: frozenset[sympy.Expr]) -> sympy.Expr:
+        return sympy.Add(
+            *(
+                _times(self._piece(coefficient), [self._skeleton(x, variables) for x in held])
+                for held, coefficient in terms.items()
+            )
+        )
 
-def _like_terms(
-    expr: sympy.Expr, variables: frozenset[sympy.Expr]
-) -> dict[tuple[sympy.Expr, ...], sympy.Expr]:
-    """The coefficient of each product of factors that are not coefficients."""
+
+def _by_common_factor(terms: Like) -> dict[sympy.Expr, Like]:
+    """Terms whose coefficients differ only by a number, gathered: c (1 - exp(-a t))."""
+    alike: dict[RationalFunction, Like] = defaultdict(dict)
+    for held, coefficient in terms.items():
+        if value := RationalFunction.of(coefficient):
+            alike[value / value.factors.constant][held] = coefficient
+    groups: dict[sympy.Expr, Like] = defaultdict(dict)
+    for shared, group in alike.items():
+        if len(group) == 1 or not shared.generators:
+            groups[sympy.S.One].update(group)
+        else:
+            common = group.get((), next(iter(group.values())))
+            multiples = (RationalFunction.of(x / common).to_sympy() for x in group.values())
+            groups[common] = dict(zip(group, multiples, strict=True))
+    return groups
+
+
+def _like_terms(expr: sympy.Expr, variables: frozenset[sympy.Expr]) -> Like:
     like = defaultdict(list)
     for term in sympy.Add.make_args(expr):
         factors = sympy.Mul.make_args(term)

@@ -8,7 +8,7 @@ import sympy
 
 from symrel import limits
 from symrel.algebra.elimination import solve_linear
-from symrel.algebra.rational import Field
+from symrel.algebra.rational import Field, RationalFunction
 from symrel.errors import LimitError
 from symrel.formula.forms.draft import Role
 from symrel.formula.forms.form import Balance
@@ -44,21 +44,23 @@ def by_exit_rates(outline: Outline, measure: sympy.Expr, *, terms: int) -> Node 
     balance = outline.hints.balance(measure)
     if balance is None:
         return None
-    states_by_rate = {rate: state for state, rate in reversed([*balance.flows.exits.items()])}
-    sums = {rate: state for rate, state in states_by_rate.items() if rate.is_Add}
-    if not 0 < len(sums) <= _MOST_EXIT_RATES:
-        return None
-    letters = {
-        rate: outline.sheet.symbol(rate, Role(Family.EXIT_RATE, subscript_of(state), keep=is_named))
-        for rate, state in sums.items()
-        for is_named in [len(rate.args) > 2 or s not in rate.args]
+    exits = {
+        state: rate.field.to_sympy(rate.numerator) for state, rate in balance.flows.exits.items()
     }
-    exits = {state: letters.get(rate, rate) for state, rate in balance.flows.exits.items()}
+    sums = {rate: state for state, rate in reversed(exits.items()) if rate.is_Add}
+    has_fractions = any(not rate.denominator.is_one() for rate in balance.flows.exits.values())
+    if has_fractions or not 0 < len(sums) <= _MOST_EXIT_RATES:
+        return None
+    letters = {}
+    for rate, state in sums.items():
+        is_named = len(rate.args) > 2 or s not in rate.args
+        role = Role(Family.EXIT_RATE, subscript_of(state), keep=is_named)
+        letters[rate] = outline.sheet.symbol(rate, role)
+    in_letters = {state: RationalFunction.of(letters.get(x, x)) for state, x in exits.items()}
+    flows = replace(balance.flows, exits=in_letters)
     try:
         with replace(limits.current(), terms=terms):
-            return outline.node(
-                _solved(replace(balance, flows=replace(balance.flows, exits=exits)))
-            )
+            return outline.node(_solved(replace(balance, flows=flows)))
     except (LimitError, ZeroDivisionError):
         return None
 
@@ -67,7 +69,7 @@ def _solved(balance: Balance) -> Solution:
     flows = balance.flows
     below = flows.unreturned() if balance.below is None else balance.below
     entries = (flows.rates, flows.exits, balance.above, below)
-    field = Field.of(value for entry in entries for value in entry.values())
+    field = Field(x for entry in entries for value in entry.values() for x in value.generators)
     place = {state: i for i, state in enumerate(flows.exits)}
     rows = [{i: field(1 if j == flows.start else flows.exits[j])} for j, i in place.items()]
     for (source, target), rate in flows.rates.items():

@@ -62,26 +62,40 @@ class Sheet:
         return ((terms.monomial(letter), 1),)
 
     def spell(self, expr: sympy.Expr) -> Terms:
-        """An expression as a polynomial in letters and their reciprocals."""
-        value = _rational(expr)
+        return self.entry(_rational(expr))
+
+    def entry(self, value: RationalFunction) -> Terms:
+        """A rational function term by term, or as a product if it divides by a sum."""
+        if len(value.denominator) > 1:
+            return self._product(value, value.factors.constant, value.factors.powers)
         top, bottom = (self.alphabet.spell(value, p) for p in (value.numerator, value.denominator))
-        return terms.multiply(top, terms.reciprocal(self.define(bottom)))
+        return terms.multiply(top, terms.reciprocal(bottom))
 
     def quotient(self, value: RationalFunction, *, factored: bool = True) -> Node:
         """A rational function as a piece of the formula."""
-        powers: Iterable[tuple[Polynomial, int]] = (value.numerator, 1), (value.denominator, -1)
-        piece: Terms = ((0, 1),) if value else ()
-        if factored and value:
-            constant, powers = value.factors.constant, value.factors.powers
-            piece = ((0, terms.ratio(constant.p, constant.q)),)
-        for polynomial, power in powers if value else ():
-            spelt = self.alphabet.spell(value, polynomial)
+        if not value:
+            return self.piece(())
+        if factored:
+            return self.piece(self._product(value, value.factors.constant, value.factors.powers))
+        sides = (value.numerator, 1), (value.denominator, -1)
+        return self.piece(self._product(value, sympy.S.One, sides))
+
+    def _product(
+        self,
+        within: RationalFunction,
+        constant: sympy.Rational,
+        powers: Iterable[tuple[Polynomial, int]],
+    ) -> Terms:
+        """A product of polynomials as a single term, with a letter for each, made positive."""
+        whole: Terms = ((0, terms.ratio(constant.p, constant.q)),)
+        for polynomial, power in powers:
+            spelt = self.alphabet.spell(within, polynomial)
             if self.alphabet.is_negative(spelt):
-                spelt, piece = terms.negate(spelt), terms.negate(piece) if power % 2 else piece
+                spelt, whole = terms.negate(spelt), terms.negate(whole) if power % 2 else whole
             ((product, coefficient),) = self.define(spelt)
             factor = ((product * abs(power), coefficient ** abs(power)),)
-            piece = terms.multiply(piece, factor if power > 0 else terms.reciprocal(factor))
-        return self.piece(piece)
+            whole = terms.multiply(whole, factor if power > 0 else terms.reciprocal(factor))
+        return whole
 
     def symbol(self, expr: sympy.Expr, role: Role) -> sympy.Symbol:
         """A symbol that stands for a sum in the rational functions still to be written."""
@@ -150,7 +164,9 @@ class Sheet:
         for divisor, name in sums:
             self.definitions.update(self._divided(divisor, self._model_letter(name, divisor)))
         for divisor, name in [] if always else sums:
-            if self._uses(letter := self._model_letters[name], {}) == 1:
+            value = self._model_definitions[name]
+            is_argument = any(generator.has(value) for generator in self.alphabet.generators)
+            if not is_argument and self._uses(letter := self._model_letters[name], {}) == 1:
                 hosts = self._hosts().items()
                 self.definitions.update({x: terms.substitute(p, letter, divisor) for x, p in hosts})
 

@@ -7,14 +7,14 @@ the number of arrows rather than with the number of terms in the reduced formula
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 
-import sympy
-
+from symrel.algebra.rational import RationalFunction
 from symrel.formula.forms import terms
 from symrel.formula.forms.draft import Role
 from symrel.formula.forms.form import Balance, Flows
-from symrel.formula.forms.naming import Family, subscript_of
+from symrel.formula.forms.naming import Family, subscripts_of
 from symrel.formula.forms.sheet import Sheet
 from symrel.formula.forms.terms import Terms
 from symrel.notation.tree import Node
@@ -76,19 +76,20 @@ def _solve(sheet: Sheet, flows: Flows, order: Sequence[str], subtract: bool) -> 
     A pivot is the state's exit rate less its returns if `subtract`, and otherwise the sum of
     what leaves it for good.
     """
-    exits = {state: sheet.spell(rate) for state, rate in flows.exits.items()}
+    exits = {state: sheet.entry(rate) for state, rate in flows.exits.items()}
     rates: dict[str, dict[str, Terms]] = {state: {} for state in exits}
-    for (source, target), rate in flows.rates.items():
-        if target != flows.start:
-            rates[source][target] = sheet.spell(rate)
-    losses = {i: terms.add(exits[i], *map(terms.negate, rates[i].values())) for i in exits}
+    onward_only = {arc: rate for arc, rate in flows.rates.items() if arc[1] != flows.start}
+    for (source, target), rate in onward_only.items():
+        rates[source][target] = sheet.entry(rate)
+    losses = {i: sheet.entry(x) for i, x in replace(flows, rates=onward_only).losses().items()}
 
+    subscripts = subscripts_of(flows.exits)
     inflows = {}
     for k in order:
         onward = {j: sheet.define(rate) for j, rate in rates.pop(k).items()}
         loss = sheet.define(losses[k])
         pivot = exits[k] if subtract or not onward else terms.add(loss, *onward.values())
-        stay = terms.reciprocal(sheet.define(pivot, Role(Family.PIVOT, subscript_of(k))))
+        stay = terms.reciprocal(sheet.define(pivot, Role(Family.PIVOT, subscripts[k])))
         inflows[k] = {
             i: terms.multiply(sheet.define(row.pop(k)), stay)
             for i, row in rates.items()
@@ -104,16 +105,15 @@ def _solve(sheet: Sheet, flows: Flows, order: Sequence[str], subtract: bool) -> 
                     rates[i][j] = terms.add(rates[i].get(j, ()), flow)
 
     ratios = {flows.start: _ONE}
-    position = {state: str(i) for i, state in enumerate(flows.exits)}
     for k in reversed(order):
         value = terms.add(*(terms.multiply(ratios[i], x) for i, x in inflows[k].items()))
-        ratios[k] = sheet.name(value, Role(Family.STATE_RATIO, subscript_of(k) or position[k]))
+        ratios[k] = sheet.name(value, Role(Family.STATE_RATIO, subscripts[k]))
     return ratios
 
 
 def _quotient(sheet: Sheet, balance: Balance, ratios: Mapping[str, Terms]) -> Node:
-    def weighted(weights: Mapping[str, sympy.Expr]) -> Terms:
-        return terms.add(*(terms.multiply(sheet.spell(x), ratios[j]) for j, x in weights.items()))
+    def weighted(weights: Mapping[str, RationalFunction]) -> Terms:
+        return terms.add(*(terms.multiply(sheet.entry(x), ratios[j]) for j, x in weights.items()))
 
     def as_term(polynomial: Terms) -> Terms:
         if not polynomial:

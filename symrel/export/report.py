@@ -17,6 +17,7 @@ from symrel.export.reports.referee import referee_report
 from symrel.model.model import Model, Settings
 from symrel.readers.bundled import bundled_path
 from symrel.readers.toml import read_document
+from symrel.verification.api import audit
 from symrel.verification.verdict import Audit
 
 
@@ -60,21 +61,21 @@ def report(
     if extension == "docx":
         word.require_pandoc()
     measures = [measures] if isinstance(measures, str) else list(measures)
-    if isinstance(subject, str | os.PathLike) and (path := audit_path(subject)):
-        if not (at or measures or method):
-            from symrel.verification.api import audit
-
-            subject = audit(path)
-        else:
-            raise _not_for_audits()
+    path = audit_path(subject) if isinstance(subject, str | os.PathLike) else None
+    if (path or isinstance(subject, Audit)) and (at or measures or method):
+        raise InputError(
+            "Measures, settings and a method are for a model's report, not an audit's."
+        )
+    if path:
+        subject = audit(path)
     if isinstance(subject, Audit):
-        if at or measures or method:
-            raise _not_for_audits()
         document = referee_report(subject)
         inputs = [subject.name, subject.model.source if subject.model else ""]
     else:
         model = load_for(subject, at or {}, measures)
-        document, inputs = model_report(model, measures, method), [model.source]
+        widths = {"tex": latex.text_width(fragment, columns), "docx": word.WIDTH}
+        document = model_report(model, widths.get(extension, html.WIDTH), measures, method)
+        inputs = [model.source]
     return _write(document, Path(output), extension, fragment, columns, inputs)
 
 
@@ -86,10 +87,6 @@ def audit_path(name: str | os.PathLike[str]) -> Path | None:
             path if path.suffix.lower() == ".toml" and "claim" in read_document(path).data else None
         )
     return bundled_path(path.parent.as_posix(), "audit") if path.name == "audit" else None
-
-
-def _not_for_audits() -> InputError:
-    return InputError("Measures, settings and a method are for a model's report, not an audit's.")
 
 
 def _write(

@@ -29,7 +29,7 @@ from symrel.export.document.structure import (
 from symrel.export.document.typesetting import Numbering, Typesetter
 from symrel.notation.writer import latex_to_mathml
 
-_WIDTH = 440
+WIDTH = 440
 """The text is 46 em wide, and an em is 10 points."""
 _PIXELS_PER_POINT = 1.7
 
@@ -87,7 +87,7 @@ def render(document: Document, *, fragment: bool = False) -> str:
 
 class _Renderer:
     def __init__(self, document: Document) -> None:
-        self._typesetter = Typesetter(document, _WIDTH)
+        self._typesetter = Typesetter(document, WIDTH)
         self._numbering = Numbering(document, self._typesetter)
 
     def text(self, text: Text) -> str:
@@ -123,11 +123,11 @@ class _Renderer:
             case Matrix():
                 return _row(self._typesetter.matrix(block))
             case Comparison(sides):
-                share = _WIDTH / len(sides) - 15
+                share = WIDTH / len(sides) - 15
                 columns = "".join(
                     f"<div><em>{escape(title)}</em>"
-                    f"{''.join(map(_row, self._typesetter.broken(equations, share)))}</div>"
-                    for title, equations in sides
+                    f"{''.join(map(_row, self._typesetter.formula(form, share)))}</div>"
+                    for title, form in sides
                 )
                 return f'<div class="sides">{columns}</div>'
             case Table():

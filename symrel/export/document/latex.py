@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import count
+from itertools import count, pairwise
 
 from symrel.export.document.structure import (
     Block,
@@ -48,7 +48,7 @@ _FIT = r"""% Shrinks a table or a matrix, but only if it is wider than the text.
 \providecommand{\symrelfit}[1]{\sbox0{#1}%
   \ifdim\wd0>\linewidth\resizebox{\linewidth}{!}{\usebox0}\else\usebox0\fi}"""
 
-_STANDALONE_WIDTH = 440
+_PAGE_WIDTH = 440
 _SPAN = 2 * layout.TWO_COLUMN + 10
 """The width of two columns together."""
 _PAGE_LINES = 42
@@ -58,26 +58,31 @@ _CHARACTER = 4.9
 _LONG_WORD = re.compile(r"\S{20,}")
 
 
+def text_width(fragment: bool, columns: int) -> float:
+    """The width of a column, in points. A fragment may go into a narrower page than ours."""
+    return layout.TWO_COLUMN if columns == 2 else layout.ONE_COLUMN if fragment else _PAGE_WIDTH
+
+
 def render(
     document: Document, *, name: str, fragment: bool = False, columns: int = 1
 ) -> tuple[str, dict[str, bytes]]:
     """The LaTeX source, and the picture files that it includes, whose names begin with `name`."""
-    if columns == 2:
-        width, span = layout.TWO_COLUMN, _SPAN
-    else:
-        width = span = layout.ONE_COLUMN if fragment else _STANDALONE_WIDTH
+    width = text_width(fragment, columns)
+    span = _SPAN if columns == 2 else width
     renderer = _Renderer(document, width, span, re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-"))
-    body = "\n\n".join(map(renderer.block, document.blocks))
-    # A blank line around a display would end the sentence that the display is part of.
-    body = re.sub(r"\n\n(?=\\begin\{(equation|gather)|\\\[)", "\n", body)
-    body = re.sub(r"(\\end\{(?:equation|gather)\*?\}|\\\])\n\n(?=[a-z])", "\\1\n", body)
+    body = ""
+    for before, block in pairwise([None, *document.blocks]):
+        # A blank line beside a display would end the paragraph that the display is part of.
+        kinds = {type(before), type(block)}
+        is_joined = Paragraph in kinds and kinds & {Display, Matrix}
+        body += "\n" * (0 if before is None else 1 if is_joined else 2) + renderer.block(block)
     body = f"{_FIT}\n\\begingroup\\allowdisplaybreaks\\sloppy\n\n{body}\n\n\\par\\endgroup\n"
     if fragment:
         return f"% The preamble needs:\n% {PACKAGES}\n{body}", renderer.files
     lines = [
         f"\\documentclass[10pt, fleqn{', twocolumn' * (columns == 2)}]{{article}}",
         _PREAMBLE % (span + 20 * (columns - 1), PACKAGES),
-        f"\\title{{{_escaped(document.title)}}}\n\\author{{}}\n\\date{{}}",
+        f"\\title{{{_escaped(document.title)}}}\n\\author{{}}\n\\date{{\\vspace{{-3em}}}}",
         f"\\begin{{document}}\n\\maketitle\n\n{body}\\end{{document}}\n",
     ]
     return "\n".join(lines), renderer.files
@@ -166,7 +171,7 @@ class _Renderer:
     def _comparison(self, comparison: Comparison) -> str:
         share = 1 / len(comparison.sides) - 0.02
         titles = [f"\\textit{{{_escaped(title)}}}" for title, _ in comparison.sides]
-        sides = [self._typesetter.broken(e, share * self._width - 18) for _, e in comparison.sides]
+        sides = [self._typesetter.formula(x, share * self._width - 18) for _, x in comparison.sides]
         lines = max(sum(1 + row.count("\\\\") for row in rows) for rows in sides)
         if self._width == self._span and lines <= _PAGE_LINES / 2:
             boxes = (
@@ -176,7 +181,7 @@ class _Renderer:
             )
             return "\\medskip\\noindent\n" + "\\hfill\n".join(boxes) + "\\medskip"
         # Half a column is too narrow, and a minipage cannot run over a page.
-        sides = [self._typesetter.broken(e, self._width - 18) for _, e in comparison.sides]
+        sides = [self._typesetter.formula(x, self._width - 18) for _, x in comparison.sides]
         return "\n\n".join(
             f"\\noindent{title}\n{_equations(rows, False)}"
             for title, rows in zip(titles, sides, strict=True)

@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol, TypeAlias
 
+from symrel.formula.forms.form import Form
 from symrel.notation.tree import Node
 
 
@@ -72,10 +73,11 @@ class Bullets:
 
 @dataclass(frozen=True)
 class Equation:
-    """left = right. With no `left` it is a bare formula."""
+    """left = right, and then = `value` if there is one. With no `left` it is a bare formula."""
 
     left: Node | None
     right: Node
+    value: Node | None = None
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ class Matrix:
 class Comparison:
     """Formulas side by side, each under its title."""
 
-    sides: Sequence[tuple[str, Sequence[Equation]]]
+    sides: Sequence[tuple[str, Form]]
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 
 from symrel.export.document.structure import (
     Block,
@@ -17,13 +18,23 @@ from symrel.export.document.structure import (
     Table,
 )
 from symrel.formula import layout
+from symrel.formula.forms.form import Form
+from symrel.formula.typesetting.fitting import rows_of
+from symrel.formula.typesetting.page import Column
 from symrel.notation import writer
 
-_MARGINS = 42
+MARGINS = 42
 """The points that the indent and the number of an equation take."""
 _GAP = 20
 """The points between equations that share a row."""
 _LAST_LINE_END = re.compile(r"\s*(\\end\{(split|aligned|gathered|multlined)\}\s*)*$")
+
+
+def fitted(form: Form, width: float, symbols: Mapping[str, str]) -> Form:
+    """The form with N/D for each fraction that is wider than a line."""
+    nodes = [form.body, *(side for part in form.where for side in part)]
+    (_, body), *parts = rows_of(form, None, Column(nodes, width, symbols).share)
+    return replace(form, body=body, where=tuple((left, right) for left, right in parts if left))
 
 
 class Typesetter:
@@ -37,19 +48,29 @@ class Typesetter:
     def rows(self, display: Display) -> list[str]:
         """The rows of a display, punctuated."""
         if id(display) not in self._rows:
-            room = self.width - _MARGINS
-            rows = self.broken(display.equations, room)
+            room = self.width - MARGINS
+            rows = [row for x in display.equations for row in self._equation(x, room)]
             if display.packed:
                 rows = _packed(rows, room)
             marks = [","] * (len(rows) - 1) + [display.closing]
             self._rows[id(display)] = list(map(_punctuated, rows, marks))
         return self._rows[id(display)]
 
-    def broken(self, equations: Sequence[Equation], width: float) -> list[str]:
-        return [
-            layout.break_equation(e.left, e.right, width=width, symbols=self._symbols)
-            for e in equations
+    def _equation(self, equation: Equation, width: float) -> list[str]:
+        """Its row. One that goes on to a value, and is too long for that, becomes two."""
+        sides = [x for x in (equation.right, equation.value) if x is not None]
+        rows = [
+            layout.break_equation(equation.left, x, width=width, symbols=self._symbols)
+            for x in sides
         ]
+        if equation.value is None or "\\\\" in "".join(rows):
+            return rows
+        chained = f"{rows[0]} = {writer.latex(equation.value, self._symbols)}"
+        return [chained] if layout.latex_width(chained) <= width else rows
+
+    def formula(self, form: Form, width: float) -> list[str]:
+        """A row for a formula, and one for each of its parts."""
+        return layout.latex_blocks(form, None, width=width, symbols=self._symbols)
 
     def matrix(self, matrix: Matrix) -> str:
         rows = (" & ".join(writer.latex(x, self._symbols) for x in row) for row in matrix.rows)

@@ -40,7 +40,7 @@ from symrel.export.document.typesetting import Numbering, Typesetter
 
 Element: TypeAlias = dict[str, Any]
 
-_WIDTH = 400
+WIDTH = 400
 """Word's text is 468 points wide, in a larger and wider type than the 10-point layout."""
 _PLAIN: list[Any] = ["", [], []]
 _ALIGNMENT = {"l": "AlignLeft", "p": "AlignLeft", "r": "AlignRight"}
@@ -131,7 +131,7 @@ def _grid(
 
 class _Renderer:
     def __init__(self, document: Document) -> None:
-        self._typesetter = Typesetter(document, _WIDTH)
+        self._typesetter = Typesetter(document, WIDTH)
         self._numbering = Numbering(document, self._typesetter)
 
     def text(self, text: Text) -> list[Element]:
@@ -174,7 +174,7 @@ class _Renderer:
                 return [_displayed(self._typesetter.matrix(block))]
             case Comparison(sides):
                 share = 1 / len(sides)
-                broken = (self._typesetter.broken(e, share * _WIDTH - 15) for _, e in sides)
+                broken = (self._typesetter.formula(x, share * WIDTH - 15) for _, x in sides)
                 row = [list(map(_displayed, side)) for side in broken]
                 titles = [self._cell(title) for title, _ in sides]
                 return [_grid(titles, [row], "l" * len(sides), [share] * len(sides))]

@@ -7,18 +7,24 @@ touch another or be crossed by another arrow, and there is no doubt which arrow 
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
+from math import dist
 from typing import Any
 
 from symrel import limits
 from symrel.errors import MissingExtraError
 from symrel.export.drawing.graph import Graph, State, Status
 from symrel.export.drawing.lettering import LABEL_SIZE, NAME_SIZE, Lettering
+from symrel.notation.names import natural_order
 
 Point = tuple[float, float]
 """In points, with y upwards."""
 
 _INCH = 72
+_MANY_ARROWS = 100
+"""Past this, one order of the states is tried and no more."""
 _TALLEST = 480
 """The height of a figure that leaves room for its caption on any page."""
 
@@ -52,7 +58,7 @@ class PlacedArrow:
 
 @dataclass(frozen=True)
 class Scene:
-    """A diagram ready to paint. The samples of the key, which lies below, are named to the right."""
+    """A diagram ready to paint. The key lies below it, each sample left of its name."""
 
     origin: Point
     """The lower left corner."""
@@ -68,7 +74,7 @@ class Scene:
 
 
 def lay_out(graph: Graph, width: float) -> Scene:
-    """The scene, across or down the page: whichever shrinks less to fit `width` points."""
+    """The best of several layouts, across or down a page that is `width` points wide."""
     try:
         import pygraphviz
     except ImportError:
@@ -76,17 +82,29 @@ def lay_out(graph: Graph, width: float) -> Scene:
     size = len(graph.arrows)
     limits.require("arrows", size, f"A diagram of {size} arrows", "A .dot file has no such limit.")
     scenes = [
-        _scene(graph, pygraphviz.AGraph(directed=True, strict=False, rankdir=direction))
+        _scene(graph, order, pygraphviz.AGraph(directed=True, strict=False, rankdir=direction))
+        for order in _orders(graph)[: 1 if size > _MANY_ARROWS else None]
         for direction in ("LR", "TB")
     ]
-    return max(scenes, key=lambda scene: round(scene.scale(width), 1))
+    shortest = min(map(_ink, scenes)) or 1
+
+    def merit(scene: Scene) -> float:
+        """Legible labels count most, then short arrows, then little of the page."""
+        scale = scene.scale(width)
+        return scale - 0.3 * _ink(scene) / shortest - 0.3 * scale * scene.height / _TALLEST
+
+    return max(scenes, key=merit)
 
 
-def _scene(graph: Graph, layout: Any) -> Scene:
-    layout.graph_attr.update(nodesep=0.12, ranksep=0.3, mclimit=4)
+def _ink(scene: Scene) -> float:
+    curves = (curve for arrow in scene.arrows for curve in arrow.curves)
+    return sum(dist(*step) for curve in curves for step in pairwise(curve))
+
+
+def _scene(graph: Graph, order: Mapping[str, int], layout: Any) -> Scene:
+    layout.graph_attr.update(nodesep=0.12, ranksep=0.25, mclimit=4)
     layout.node_attr.update(fixedsize="true", label="", shape="box")
     layout.edge_attr.update(dir="none")
-    order = _breadth_first(graph)
     for state in sorted(graph.states, key=lambda state: order[state.name]):
         wide, high = _state_size(state)
         shape = "box" if state.status is Status.DOWN else "ellipse"
@@ -133,8 +151,8 @@ def _state_size(state: State) -> tuple[float, float]:
     return max(30, 1.15 * wide + 10), 30
 
 
-def _breadth_first(graph: Graph) -> dict[str, int]:
-    """Number the states by their distance from the start, the up states first."""
+def _orders(graph: Graph) -> list[dict[str, int]]:
+    """Ways to number the states so that the numbers grow away from the start."""
     following: dict[str, list[str]] = {state.name: [] for state in graph.states}
     for arrow in graph.arrows:
         following[arrow.source].append(arrow.target)
@@ -146,8 +164,10 @@ def _breadth_first(graph: Graph) -> dict[str, int]:
             if target not in distance:
                 distance[target] = distance[source] + 1
                 pending.append(target)
-    ranked = sorted(following, key=lambda name: (distance.get(name, len(following)), name in down))
-    return {name: i for i, name in enumerate(ranked)}
+    by_distance = sorted(following, key=lambda x: (distance.get(x, len(following)), x in down))
+    by_name = sorted(following, key=lambda x: (distance.get(x) != 0, natural_order(x)))
+    orders = [by_distance, sorted(by_distance, key=lambda x: x in down), by_name]
+    return [{x: i for i, x in enumerate(order)} for order in dict.fromkeys(map(tuple, orders))]
 
 
 def _key(graph: Graph, width: float) -> tuple[tuple[PlacedState, ...], float]:

@@ -8,7 +8,7 @@ import sympy
 
 from symrel.derivation.graph import leading_to
 from symrel.errors import UnsupportedError
-from symrel.export.document.structure import Equation, Matrix, Reference
+from symrel.export.document.structure import Equation, Maths, Matrix, Reference
 from symrel.export.reports.manuscript import Manuscript
 from symrel.export.reports.tradition import ByStateProbabilities
 from symrel.export.reports.trees import ONE, ZERO, minus, probability, total
@@ -24,7 +24,7 @@ _LONGEST_DIAGONAL = 60
 class Kolmogorov(ByStateProbabilities):
     def __init__(self, page: Manuscript) -> None:
         super().__init__(page)
-        self._rates: dict[str, dict[str, sympy.Expr]] = {state: {} for state in self.model.states}
+        self._rates: dict[str, dict[str, sympy.Expr]] = {state: {} for state in self.page.order}
         for arrow in self.model.transitions:
             if (rate := self.rate_of(arrow)) is None:
                 raise UnsupportedError(
@@ -36,9 +36,9 @@ class Kolmogorov(ByStateProbabilities):
                 row[arrow.target] = row.get(arrow.target, 0) + rate
         self._exits = {state: sympy.Add(*row.values()) for state, row in self._rates.items()}
 
-    def groundwork(self, wanted: Sequence[sympy.Expr]) -> None:
+    def groundwork(self, wanted: Sequence[Measure]) -> None:
         self._differential_equations()
-        if len(self.model.states) <= _MOST_COLUMNS:
+        if len(self.page.order) <= _MOST_COLUMNS:
             self._generator()
         if self.model.varies_with_time:
             self.page.say(
@@ -49,9 +49,11 @@ class Kolmogorov(ByStateProbabilities):
             self._transforms(wanted)
             self._limits(wanted)
 
-    def _inflows(self, state: str, domain: Domain) -> list[Node]:
+    def _inflows(self, state: str, domain: Domain) -> Node:
         rows = self._rates.items()
-        return [self.page.term(x[state], probability(i, domain)) for i, x in rows if state in x]
+        return self.page.combination(
+            (x[state], probability(i, domain)) for i, x in rows if state in x
+        )
 
     def _outflow(self, state: str, domain: Domain, more: sympy.Expr = sympy.S.Zero) -> Node:
         return self.page.term(self._exits[state] + more, probability(state, domain))
@@ -70,18 +72,18 @@ class Kolmogorov(ByStateProbabilities):
                     total(
                         [
                             minus(self._outflow(state, Domain.TIME)),
-                            *self._inflows(state, Domain.TIME),
+                            self._inflows(state, Domain.TIME),
                         ]
                     ),
                 )
-                for state in self.model.states
+                for state in self.page.order
             ),
             label="differential",
         )
         page.say("The initial conditions are @.", self.initial_conditions())
 
     def _generator(self) -> None:
-        page, states = self.page, self.model.states
+        page, states = self.page, self.page.order
         diagonal = {state: page.tree(rate) for state, rate in self._exits.items()}
         named = []
         if sum(len(list(walk(node))) for node in diagonal.values()) > _LONGEST_DIAGONAL:
@@ -99,8 +101,8 @@ class Kolmogorov(ByStateProbabilities):
         ]
         generator = r"\mathbf{Q}" + "(t)" * self.model.varies_with_time
         page.say(
-            rf"With the probabilities as a row vector, @ read $\mathbf{{P}}'(t) = \mathbf{{P}}(t)\,{generator}$,"
-            " with the generator",
+            "With the probabilities in this order as a row vector, @ read"
+            rf" $\mathbf{{P}}'(t) = \mathbf{{P}}(t)\,{generator}$, with the generator",
             Reference("differential"),
         )
         closing = "," if named else "."
@@ -109,7 +111,7 @@ class Kolmogorov(ByStateProbabilities):
             page.say("in which the total rates out of the states are")
             page.show(named, packed=True)
 
-    def _transforms(self, wanted: Sequence[sympy.Expr]) -> None:
+    def _transforms(self, wanted: Sequence[Measure]) -> None:
         page, letter = self.page, self.page.symbols.kernel_letter("P")
         page.heading("Solution by Laplace transforms")
         page.say(
@@ -122,16 +124,14 @@ class Kolmogorov(ByStateProbabilities):
             (
                 Equation(
                     self._outflow(state, Domain.LAPLACE, s),
-                    total([starts.get(state, ZERO), *self._inflows(state, Domain.LAPLACE)]),
+                    total([starts.get(state, ZERO), self._inflows(state, Domain.LAPLACE)]),
                 )
-                for state in self.model.states
+                for state in self.page.order
             ),
-            label="transformed",
-            packed=True,
         )
-        self.solve_for(Domain.LAPLACE, wanted)
+        self.solve_for(Domain.LAPLACE, wanted, "The solution is")
 
-    def _limits(self, wanted: Sequence[sympy.Expr]) -> None:
+    def _limits(self, wanted: Sequence[Measure]) -> None:
         page, letter, domain = self.page, self.page.symbols.kernel_letter("P"), Domain.LONG_RUN
         page.heading("The steady state")
         page.say(
@@ -139,13 +139,13 @@ class Kolmogorov(ByStateProbabilities):
             rf"\lim_{{s \to 0}} s {letter}_{{i}}^{{*}}(s)$ balance the flows and add up to one:"
         )
         balances = [
-            Equation(self._outflow(state, domain), total(self._inflows(state, domain)))
-            for state in self.model.states
+            Equation(self._outflow(state, domain), self._inflows(state, domain))
+            for state in self.page.order
         ]
-        everything = total(map(probability, self.model.states))
+        everything = total(map(probability, self.page.order))
         kept = [equation for equation in balances if equation != Equation(ZERO, ZERO)]
-        page.show([*kept, Equation(ONE, everything)], packed=True)
-        self.solve_for(domain, wanted)
+        page.show([*kept, Equation(everything, ONE)])
+        self.solve_for(domain, wanted, "The limits are")
 
     def working(self, measure: Measure, left: Node) -> bool:
         if self.model.varies_with_time or (targets := self.targets(measure)) is None:
@@ -167,12 +167,11 @@ class Kolmogorov(ByStateProbabilities):
         page.say(
             f"Make @ absorbing, and let ${letter}_{{i}}$ be the mean time to absorption from state $i$."
             " Conditioning on the first transition gives",
-            page.states(targets),
+            self.absorbed(targets),
         )
         page.show(
-            (Equation(page.term(self._exits[i], mean(i)), total([ONE, *later(i)])) for i in states),
-            packed=True,
+            Equation(page.term(self._exits[i], mean(i)), total([ONE, *later(i)])) for i in states
         )
         start = self.from_the_start(mean, states)
-        page.say("From the start, @ equals @.", page.maths(left), page.maths(start))
+        page.say("Then @.", Maths(f"{page.maths(left).latex} = {page.maths(start).latex}"))
         return True

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import sympy
 
+from symrel.algebra.rational import RationalFunction
 from symrel.analysis.expressions import solve_expression
 from symrel.analysis.hints import hints_for
 from symrel.errors import LimitError, SymrelError, UnsupportedError
@@ -21,49 +22,68 @@ from symrel.export.document.structure import (
     Maths,
     Paragraph,
     Text,
+    inlines,
 )
+from symrel.export.document.typesetting import fitted
 from symrel.export.drawing.graph import state_label
 from symrel.export.reports.parts import Parts
 from symrel.export.reports.prose import prose, series
 from symrel.export.reports.symbols import Symbols
-from symrel.export.reports.trees import minus, times
+from symrel.export.reports.trees import minus, times, total
 from symrel.formula.forms.choose import make_form
 from symrel.formula.forms.form import Balance, Form
+from symrel.formula.forms.trees import replaced, rewritten
 from symrel.formula.solutions import Combination, Solution
 from symrel.model.model import Model
 from symrel.notation import writer
-from symrel.notation.convert import from_sympy
-from symrel.notation.tree import Node, walk
+from symrel.notation.convert import from_sympy, to_sympy
+from symrel.notation.names import natural_order
+from symrel.notation.tree import Name, Node, Number, Product, Sum, walk
 
 MOST_STATES = 40
 """Past this, the states and their equations are not listed."""
 _MOST_NODES = 6000
 """The size of a formula that fills about three pages."""
+_MOST_TERMS = 800
+"""Past this, no way of writing a quotient brings it down to that size."""
+_FEWEST_BRACKETED = 4
+
+REFUSALS = (UnsupportedError, LimitError)
+"""What the engine raises for a fair question that it cannot answer."""
+
+
+class TooLongError(UnsupportedError):
+    def __init__(self, size: str) -> None:
+        super().__init__(f"With {size} it is too long to print; symrel derive writes it out.")
 
 
 class Manuscript:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, width: float) -> None:
+        """`width` is the room for an equation, in points."""
         self.model = model
         self.symbols = Symbols(model)
         self.parts = Parts(self.symbols, model.definitions)
         self.blocks: list[Block] = []
-
-    @cached_property
-    def is_listed(self) -> bool:
+        self._width = width
+        self.balance: Callable[[sympy.Expr], Balance | None] = lambda measure: None
+        """The tradition's own equations for a measure, which a long form may solve in steps."""
+        self.is_listed = model.dynamics.is_at_hand and len(model.states) <= MOST_STATES
         """Whether the model is small enough to be set out state by state."""
-        dynamics = self.model.dynamics
-        return dynamics.is_at_hand and len(self.model.states) <= MOST_STATES
 
     def document(self) -> Document:
-        return Document(
-            self.model.title or "Reliability analysis", self.blocks, self.symbols.typeset
-        )
+        title = self.model.title or "Reliability analysis"
+        return Document(title, self.blocks, self.symbols.typeset)
 
     def heading(self, text: Text, level: int = 1) -> None:
         self.blocks.append(Heading(text, level))
 
     def say(self, template: str, *insertions: Inline | Text) -> None:
-        self.blocks.append(Paragraph(prose(template, *insertions)))
+        """Add a sentence, to the last paragraph if nothing has come after it."""
+        sentence = prose(template, *insertions)
+        if self.blocks and isinstance(last := self.blocks[-1], Paragraph):
+            self.blocks[-1] = Paragraph([*inlines(last.text), " ", *sentence])
+        else:
+            self.blocks.append(Paragraph(sentence))
 
     def excuse(self, what: Text, error: SymrelError) -> None:
         """Say, in its place, why something is missing."""
@@ -91,7 +111,11 @@ class Manuscript:
             self.blocks.append(Display(self._dressed(needed), packed=True, closing=closing))
 
     def _dressed(self, equations: Sequence[Equation]) -> list[Equation]:
-        return [Equation(e.left and self.dressed(e.left), self.dressed(e.right)) for e in equations]
+        dressed = self.dressed
+        return [
+            Equation(x.left and dressed(x.left), dressed(x.right), x.value and dressed(x.value))
+            for x in equations
+        ]
 
     def dressed(self, node: Node) -> Node:
         return self.symbols.dressed(node, self.is_listed)
@@ -107,9 +131,16 @@ class Manuscript:
     def states(self, names: Iterable[str], last: str = " and ") -> list[Inline]:
         return series(map(self.state, self.in_order(names)), last)
 
+    @cached_property
+    def order(self) -> list[str]:
+        """The states, in the order of their subscripts."""
+        if self.symbols.is_numbered:
+            return list(self.model.states)
+        return sorted(self.model.states, key=lambda x: (x[1:].isalpha(), natural_order(x)))
+
     def in_order(self, names: Iterable[str]) -> list[str]:
         wanted = set(names)
-        return [state for state in self.model.states if state in wanted]
+        return [state for state in self.order if state in wanted]
 
     def tree(self, expr: sympy.Expr) -> Node:
         """A rate or a density, in the model's defined names wherever they shorten it."""
@@ -133,48 +164,90 @@ class Manuscript:
             return minus(times(self.tree(-coefficient), *factors))
         return times(self.tree(coefficient), *factors)
 
-    def form(
-        self,
-        solution: Solution,
-        measure: sympy.Expr = sympy.S.Zero,
-        *,
-        name: str = "short",
-        balance: Callable[[sympy.Expr], Balance | None] | None = None,
-    ) -> Form:
-        """A form whose parts avoid this report's letters. One too long to print is refused."""
-        hints = hints_for(self.model, measure)
+    def combination(self, terms: Iterable[tuple[sympy.Expr, Node]]) -> Node:
+        """A weighted sum, in which a weight that many terms share is written once."""
+        groups: dict[sympy.Expr, list[Node]] = {}
+        for weight, node in (pairs := list(terms)):
+            groups.setdefault(weight, []).append(node)
+        written = []
+        for weight, node in pairs:
+            if len(groups[weight]) < _FEWEST_BRACKETED:
+                written.append(self.term(weight, node))
+            elif node is groups[weight][0]:
+                written.append(self.term(weight, total(groups[weight])))
+        return total(written)
+
+    def _form(self, solution: Solution, measure: sympy.Expr) -> Form:
+        """A form that fits the page, and whose parts avoid this report's letters."""
+        given = hints_for(self.model, measure)
         hints = replace(
-            hints,
-            names={*hints.names, *self.symbols.letters},
-            balance=balance or hints.balance,
-            kernel=hints.kernel if name == "kernel" else lambda measure: None,
+            given,
+            names={*given.names, *self.symbols.letters},
+            balance=lambda x: given.balance(x) or self.balance(x),
+            kernel=lambda x: None,
+            aliases={},
         )
-        form = make_form(solution, name, hints)
-        size = sum(1 for x in [form.body, *(right for _, right in form.where)] for _ in walk(x))
-        if size > _MOST_NODES:
-            raise UnsupportedError(
-                f"It is too long to print, with about {size:,} symbols; symrel derive writes it out."
-            )
-        return form
+        parts = solution.parts if isinstance(solution, Combination) else {measure: solution}
+        for word, part in parts.items():
+            size = part.size if isinstance(part, RationalFunction) else 0
+            if size > _MOST_TERMS and not hints.balance(word):
+                raise TooLongError(f"{size:,} terms")
+        form = make_form(solution, "short", hints)
+        rows = [(None, form.body), *form.where]
+        if (size := sum(1 for _, right in rows for _ in walk(right))) > _MOST_NODES:
+            raise TooLongError(f"about {size:,} symbols")
+        form = self._with_defined_names(form) if self._definitions else form
+        return fitted(form, self._width, self.symbols.typeset)
+
+    def _with_defined_names(self, form: Form) -> Form:
+        """A form without the parts that the model's defined names make needless."""
+        short: dict[Node, Node] = {}
+        where: list[tuple[Node, Node]] = []
+
+        def shortened(node: Node) -> Node:
+            return rewritten(replaced(node, short), self._in_defined_names)
+
+        for left, right in reversed(form.where):
+            value = shortened(right)
+            terms = value.terms if isinstance(value, Sum) else (value,)
+            is_named = any(isinstance(x, Name) and x.name in self.model.definitions for x in terms)
+            is_short = len(terms) <= 2 and all(map(self._is_rate, terms))
+            if isinstance(left, Name) and is_named and is_short:
+                short[left] = value
+            else:
+                where.insert(0, (left, value))
+        return replace(form, body=shortened(form.body), where=tuple(where))
+
+    def _in_defined_names(self, node: Node) -> Node:
+        """A sum whose rates are named as they are in the equations."""
+        node = total(node.terms) if isinstance(node, Sum) else node
+        if not isinstance(node, Sum):
+            return node
+        rates = [term for term in node.terms if self._is_rate(term)]
+        renamed = self.tree(self.model.resolve(to_sympy(total(rates))))
+        if len(rates) < 2 or len(list(walk(renamed))) > len(list(walk(total(rates)))):
+            return node
+        others = [term for term in node.terms if not self._is_rate(term)]
+        return total([renamed, *others]) if to_sympy(renamed) != to_sympy(total(rates)) else node
+
+    def _is_rate(self, term: Node) -> bool:
+        """Whether a term is s or one of the model's names, or a multiple of one."""
+        factors = term.factors if isinstance(term, Product) else (term,)
+        names = [factor for factor in factors if not isinstance(factor, Number)]
+        known = (*self.model.scope.parameters, "s")
+        return len(names) == 1 and isinstance(names[0], Name) and names[0].name in known
 
     def written(self, solution: Solution) -> Node:
         """A solution in its short form. Its parts are shown with the first equation to use them."""
-        return self.parts.adopt(self.form(solution))
+        return self.parts.adopt(self._form(solution, sympy.S.Zero))
 
-    def write_together(
-        self,
-        solutions: Mapping[sympy.Expr, Solution],
-        balance: Callable[[sympy.Expr], Balance | None] | None = None,
-    ) -> None:
-        """Give several measures forms that share their parts. `result` then finds them."""
-        joint = Combination(sympy.Add(*solutions), solutions)
-        self.parts.adopt(self.form(joint, balance=balance))
+    def write_together(self, measures: Iterable[sympy.Expr]) -> None:
+        """Give several measures forms that share their parts, for `result` to find."""
+        solutions = {measure: solve_expression(self.model, measure) for measure in measures}
+        if len(solutions) > 1:
+            self.written(Combination(sympy.Add(*solutions), solutions))
 
     def result(self, measure: sympy.Expr) -> Node:
         """The formula for a measure. Raises what the engine raises where there is none."""
         known = self.parts.definition(from_sympy(measure))
-        return known or self.parts.adopt(self.form(solve_expression(self.model, measure), measure))
-
-
-REFUSALS = (UnsupportedError, LimitError)
-"""What the engine raises for a fair question that it cannot answer."""
+        return known or self.parts.adopt(self._form(solve_expression(self.model, measure), measure))

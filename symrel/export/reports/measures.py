@@ -8,7 +8,7 @@ from typing import NamedTuple
 import sympy
 
 from symrel import progress
-from symrel.analysis.derive import _read_measure as read_measure
+from symrel.analysis.derive import read_measure
 from symrel.analysis.expressions import expand_measures, solve_expression
 from symrel.errors import InputError
 from symrel.export.document.structure import Equation, Text

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from symrel.analysis.derive import default_measures
 from symrel.errors import InputError, UnsupportedError, suggestion
-from symrel.export.diagram import regeneration_points
 from symrel.export.document.structure import Document
+from symrel.export.document.typesetting import MARGINS
 from symrel.export.reports.kolmogorov import Kolmogorov
 from symrel.export.reports.manuscript import MOST_STATES, REFUSALS, Manuscript
 from symrel.export.reports.measures import Wanted, derive_measures
@@ -25,17 +25,20 @@ _METHODS: dict[str, type[Tradition]] = {
 }
 
 
-def model_report(model: Model, measures: Sequence[str] = (), method: str | None = None) -> Document:
-    page = Manuscript(model)
-    wanted = [
-        Wanted.read(model, text) for text in dict.fromkeys(measures or default_measures(model))
-    ]
-    tradition, obstacle = (_chosen(page, method), "") if method is not None else _suitable(page)
-    marked = tradition.regenerative or (regeneration_points(model) if page.is_listed else ())
-    describe_system(page, marked if not isinstance(tradition, Supplementary) else ())
+def model_report(
+    model: Model, width: float, measures: Sequence[str] = (), method: str | None = None
+) -> Document:
+    """The report for a text that is `width` points wide."""
+    page = Manuscript(model, width - MARGINS)
+    tradition, obstacle = _suitable(page) if method is None else (_chosen(page, method), "")
+    texts = measures or default_measures(model)
+    if not measures and isinstance(tradition, Regenerative):
+        texts = sorted(texts, key=lambda text: text != "mtsf")  # its recursion is the simplest
+    wanted = [Wanted.read(model, text) for text in dict.fromkeys(texts)]
+    describe_system(page, tradition.regenerative)
     if obstacle:
         page.say("The derivation is not set out step by step. @", obstacle)
-    tradition.groundwork([x.primitive for x in wanted if x.primitive is not None])
+    tradition.groundwork([x.primitive.content for x in wanted if x.primitive is not None])
     derive_measures(page, tradition, wanted)
     give_numbers(page, wanted)
     return page.document()

@@ -34,6 +34,7 @@ def give_numbers(page: Manuscript, wanted: Sequence[Wanted]) -> None:
     fixed = load_for(model, point, [measure.text for measure in wanted])
     if point:
         page.say("Unless they are varied, the parameters are @.", _settings(page, point))
+    opening = page.blocks[start:]
     _values(page, fixed, wanted)
     if not model.varies_with_time:
         _time_functions(page, fixed)
@@ -42,7 +43,7 @@ def give_numbers(page: Manuscript, wanted: Sequence[Wanted]) -> None:
             (_table if output["kind"] == "table" else _plot)(page, output, f"output-{index + 1}")
         except (*REFUSALS, InputError) as refusal:
             page.excuse(f"The {output['kind']} of {', '.join(output['measures'])}", refusal)
-    if len(page.blocks) <= start + 1 + bool(point):
+    if page.blocks[start:] == opening:
         del page.blocks[start:]
 
 
@@ -85,9 +86,10 @@ def _time_functions(page: Manuscript, fixed: Model) -> None:
                 formula = derive(fixed, text)
         except (*REFUSALS, InputError):
             continue
-        if formula.parameters == ("t",) and isinstance(formula.solution, Inverse):
-            if len(formula.solution.transform.denominator) <= _MOST_EXPONENTIALS + 1:
-                equations.append(Equation(formula.left, exponential_sum(formula.solution, _DIGITS)))
+        solution = formula.solution
+        is_sum = isinstance(solution, Inverse) and formula.parameters == ("t",)
+        if is_sum and len(solution.transform.denominator) <= _MOST_EXPONENTIALS + 1:
+            equations.append(Equation(formula.left, exponential_sum(solution, _DIGITS)))
     if equations:
         page.say(
             "At these values, inverting the Laplace transforms gives the availability and the "

@@ -4,14 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
-from symrel.errors import LimitError, UnsupportedError
 from symrel.export.document.structure import (
     Block,
     Bullets,
     Comparison,
-    Display,
     Document,
-    Equation,
     Flagged,
     Heading,
     Maths,
@@ -20,20 +17,23 @@ from symrel.export.document.structure import (
     Table,
     Text,
 )
-from symrel.export.reports.prose import prose, series
-from symrel.formula.formula import Formula
-from symrel.model.display import counted
+from symrel.export.reports.prose import prose
+from symrel.formula.forms.form import Form
 from symrel.notation import writer
-from symrel.notation.tree import walk
-from symrel.verification.verdict import Audit, Cell, Cells, Verdict
+from symrel.verification.display import wording
+from symrel.verification.verdict import Audit, Cell, Cells, Verdict, assignments
 
 _SECTIONS = {
     "wrong": "Results that differ from the model",
     "undecided": "Results that could not be decided",
     "holds": "Results that hold",
 }
-_MOST_NODES = 1500
-"""A correct formula longer than this would bury the comparison."""
+_METHODS = {
+    "exact": "An exact verdict rests on algebra.",
+    "certified": "A certified verdict rests on arithmetic with proved error bounds.",
+    "numerical": "A numerical verdict relies on a method's own estimate of its error.",
+    "sampled": "A sampled verdict rests on agreement at many points, which is no proof.",
+}
 
 
 def referee_report(audit: Audit) -> Document:
@@ -49,93 +49,67 @@ def referee_report(audit: Audit) -> Document:
 
 
 def _summary(audit: Audit) -> Iterator[Block]:
-    counts = audit.counts
     if audit.source:
         yield Paragraph(prose("@ @", Strong("Paper."), audit.source))
     yield Heading("Summary")
-    tally = [
-        f"{counts['holds']} {'holds' if counts['holds'] == 1 else 'hold'}",
-        f"{counts['wrong']} {'is' if counts['wrong'] == 1 else 'are'} wrong",
-        *[f"{counts['undecided']} could not be decided"] * bool(counts["undecided"]),
-    ]
-    inherited = sum(claim.verdict == "wrong" and bool(claim.follows) for claim in audit.claims)
     yield Paragraph(
-        prose(
-            "Each printed result was compared with the one derived from the paper's model. Of @, @.@",
-            counted(len(audit.claims), "result"),
-            series(tally),
-            (
-                f" Of the wrong ones, {inherited} {'follows' if inherited == 1 else 'follow'} "
-                "correctly from an earlier printed result, so the error lies there."
-            )
-            * bool(inherited),
-        )
+        "Each printed result was compared with the one derived from the paper's model. "
+        f"{wording.tally(audit)}. {_explanations(audit)}"
     )
     rows: list[list[Text]] = [
-        [claim.label, claim.subject, _outcome(claim), claim.method, _follows(claim)]
+        [claim.label, claim.subject, _outcome(claim), wording.basis(claim)]
         for claim in audit.claims
     ]
-    yield Table(["Result", "About", "Verdict", "Method", "Follows from"], rows, "ppllp")
+    yield Table(["Claim", "About", "Verdict", "Basis"], rows, "pplp")
     if audit.notes:
         yield Heading("Readings taken")
         yield Bullets(audit.notes)
+
+
+def _explanations(audit: Audit) -> str:
+    """What those words of the table mean that occur in it."""
+    used = {claim.method for claim in audit.claims}
+    sentences = [sentence for method, sentence in _METHODS.items() if method in used]
+    if any(claim.is_inherited for claim in audit.claims):
+        sentences.append(
+            "An inherited error follows correctly from an earlier claim that is wrong."
+        )
+    if any(claim.mended for claim in audit.claims):
+        sentences.append("Where a small edit mends a formula, the terms that differ are boxed.")
+    return " ".join(sentences)
 
 
 def _outcome(claim: Verdict) -> Text:
     return [Flagged(claim.verdict)] if claim.verdict == "wrong" else claim.verdict
 
 
-def _follows(claim: Verdict) -> str:
-    if claim.follows is None:
-        return ""
-    return "not " * (not claim.follows) + ", ".join(claim.premises)
-
-
 def _finding(claim: Verdict, symbols: Mapping[str, str]) -> Iterator[Block]:
     yield Heading(": ".join(filter(None, (claim.label, claim.subject))), 2, numbered=False)
-    fixed = ", ".join(f"{name} = {value}" for name, value in claim.at.items())
-    sentences = [claim.note, f"Taken at {fixed}." * bool(fixed), claim.reason]
-    if claim.follows is not None:
-        verb = "follows" if claim.follows else "does not follow"
-        sentences.append(f"It {verb} from {', '.join(claim.premises)} as printed.")
+    sentences = [claim.note, claim.at and f"With {assignments(claim.at)}.", claim.reason]
     yield Paragraph(" ".join(filter(None, sentences)))
-    yield from _formulas(claim)
+    if sides := list(_sides(claim)):
+        yield Comparison(sides)
     if claim.differences:
         rows: list[list[Text]] = [
             [x.place, *([Maths(writer.latex(side, symbols))] for side in (x.printed, x.correct))]
             for x in claim.differences
         ]
         yield Table(["Place", "Printed", "Correct"], rows, "ppp")
-    if claim.cells and claim.verdict != "holds":
+    if claim.cells and not claim:
         yield from _cells(claim.cells)
-    remarks = [*claim.diagnosis]
-    if claim.witness:
-        remarks.append(f"To check it, {claim.witness}.")
-    if remarks:
+    witness = wording.witness_text(claim)
+    if remarks := [*claim.diagnosis, *[f"Witness: {witness}."] * bool(witness)]:
         yield Bullets(remarks)
 
 
-def _formulas(claim: Verdict) -> Iterator[Block]:
+def _sides(claim: Verdict) -> Iterator[tuple[str, Form]]:
     if claim.printed is None:
         return
-    printed = [Equation(None, claim.printed)]
-    correct = [Equation(None, claim.mended)] if claim.mended else _written_out(claim.correct)
-    if claim.verdict != "wrong" or not correct:
-        yield Display(printed, numbered=False, closing="")
-        return
-    yield Comparison([("Printed", printed), ("Correct", correct)])
-
-
-def _written_out(formula: Formula | None) -> list[Equation]:
-    """A formula with its named parts; nothing if it has no closed form short enough."""
-    if formula is None:
-        return []
-    try:
-        form = formula.form()
-    except (UnsupportedError, LimitError):
-        return []
-    equations = [Equation(None, form.body), *(Equation(*part) for part in form.where)]
-    return equations if sum(1 for x in equations for _ in walk(x.right)) <= _MOST_NODES else []
+    yield "Printed", Form("printed", claim.printed)
+    if claim.mended is not None:
+        yield "Correct", Form("mended", claim.mended)
+    elif correct := wording.correct_to_show(claim):
+        yield "Correct", correct.form()
 
 
 def _cells(cells: Cells) -> Iterator[Block]:

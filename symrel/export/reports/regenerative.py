@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 
 import sympy
 
@@ -12,7 +13,7 @@ from symrel.derivation.paths import Entry, Regeneration
 from symrel.errors import UnsupportedError
 from symrel.export.document.structure import Equation, Reference
 from symrel.export.reports.manuscript import REFUSALS, Manuscript
-from symrel.export.reports.tradition import Tradition
+from symrel.export.reports.tradition import Tradition, optional_work, rates_among
 from symrel.export.reports.trees import ONE, ZERO, times, total
 from symrel.formula.forms.form import Form
 from symrel.model.diagram import Reward
@@ -30,7 +31,7 @@ class Regenerative(Tradition):
         super().__init__(page)
         if self.model.varies_with_time:
             raise UnsupportedError("With rates that vary with calendar time, no state regenerates.")
-        self._rows = describe(self.model)
+        self._rows = self._in_order(describe(self.model))
         self._entries = [entry for row in self._rows.values() for entry in row.entries]
         if len(self._entries) > _MOST_ENTRIES:
             raise UnsupportedError("The kernel has too many entries to list.")
@@ -42,17 +43,25 @@ class Regenerative(Tradition):
                     f"{target} can be entered from {path[-1]} both afresh and with a clock "
                     "running, and one symbol cannot stand for both."
                 )
-        self._values = [(x.probability, x.mean) for x in self._entries]
         self._explained: set[str] = set()
+        self._periods: dict[sympy.Expr, Name] = {}
+        """The symbol for each sum of m_ij that is a state's whole period."""
+        for entry in self._entries:
+            entry.mean  # noqa: B018 - a refusal must come before anything is written
+
+    def _in_order(self, rows: Mapping[str, Regeneration]) -> dict[str, Regeneration]:
+        return {state: rows[state] for state in self.page.in_order(rows)}
 
     @property
     def regenerative(self) -> Collection[str]:
         return self._rows.keys()
 
-    def groundwork(self, wanted: Sequence[sympy.Expr]) -> None:
+    def groundwork(self, wanted: Sequence[Measure]) -> None:
         if self._entries:
             self._kernel()
             self._times()
+        with suppress(*REFUSALS), optional_work():
+            self.page.write_together(rates_among(wanted, Domain.LONG_RUN))
 
     def _kernel(self) -> None:
         page = self.page
@@ -124,18 +133,21 @@ class Regenerative(Tradition):
             (Equation(_word("m", x), page.written(x.mean)) for row in longer for x in row.entries),
             packed=True,
         )
-        page.say("The mean times from those states to the next regeneration are therefore")
-        page.show(
-            (
-                Equation(
-                    total(_word("m", x) for x in onward),
-                    page.written(sum((x.mean for x in onward), row.tree.zero)),
-                )
-                for row in longer
-                if (onward := _regenerating(row))
-            ),
-            packed=True,
+        letter = page.symbols.letter("period", "k", "nu", "tau")
+        page.say(
+            f"Adding up the ways, the mean times ${letter}_{{i}}$ from those states to the next"
+            " regeneration are"
         )
+        equations = []
+        for row in longer:
+            if onward := _regenerating(row):
+                name = page.symbols.name(
+                    f"period {row.state}", page.symbols.on_path(letter, [row.state])
+                )
+                self._periods[sympy.Add(*(x.atom("m") for x in onward))] = name
+                value = page.written(sum((x.mean for x in onward), row.tree.zero))
+                equations.append(Equation(name, total(_word("m", x) for x in onward), value))
+        page.show(equations)
 
     @property
     def _density_letter(self) -> str:
@@ -178,7 +190,7 @@ class Regenerative(Tradition):
 
     def _first_passage(self, targets: frozenset[str], left: Node) -> None:
         page = self.page
-        rows = describe(self.model, targets)
+        rows = self._in_order(describe(self.model, targets))
         letter, phi = self._unknown(
             "passage", " ".join(page.in_order(targets)), "phi", "psi", "Phi"
         )
@@ -191,7 +203,7 @@ class Regenerative(Tradition):
         page.say(
             f"Make @ absorbing, and let ${letter}_{{i}}(t)$ be the distribution function of the time to"
             f" absorption after a regeneration in state $i$. {words}",
-            "the down states" if targets == self.model.sets["down"] else page.states(targets),
+            self.absorbed(targets),
         )
         page.show(Equation(phi(i), total(map(term, _regenerating(row)))) for i, row in rows.items())
         start = self._start(letter, "**")
@@ -289,12 +301,33 @@ class Regenerative(Tradition):
             above, below = sympy.fraction(kernel_form(self.model, measure).expr)
         except REFUSALS:
             return
-        sides = {Name("N"): from_sympy(above), Name("D"): from_sympy(below)}
-        self.page.say("This gives")
-        form = Form("kernel", Quotient(*sides), tuple(sides.items()))
-        self.page.show(
-            [Equation(left, from_sympy(above) if below == 1 else self.page.parts.adopt(form))]
+        top, bottom = self._by_state(above), self._by_state(below)
+        form = Form(
+            "kernel", Quotient(Name("N"), Name("D")), ((Name("N"), top), (Name("D"), bottom))
         )
+        self.page.say("This gives")
+        self.page.show([Equation(left, top if below == 1 else self.page.parts.adopt(form))])
+
+    def _by_state(self, expr: sympy.Expr) -> Node:
+        """A sum over the states in their order: each one's mean time, times its weight."""
+        times_of: dict[sympy.Expr, str] = {}
+        for period, name in self._periods.items():
+            symbol = sympy.Symbol(name.name)
+            expr, times_of[symbol] = (
+                expr.subs(period, symbol),
+                period.atoms(MeasureAtom).pop().content.states[0],
+            )
+        times_of |= {
+            x: x.content.states[0] for x in expr.atoms(MeasureAtom) if x.content.kind != "p"
+        }
+        terms = []
+        for term in sympy.Add.make_args(expr):
+            time = next((x for x in sympy.Mul.make_args(term) if x in times_of), None)
+            if time is None:
+                return from_sympy(expr)
+            place = self.page.order.index(times_of[time])
+            terms.append((place, self.page.term(term / time, from_sympy(time))))
+        return total(term for _, term in sorted(terms, key=lambda pair: pair[0]))
 
 
 def _word(kind: str, entry: Entry, domain: Domain = Domain.LONG_RUN) -> Node:

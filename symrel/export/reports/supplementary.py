@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import sympy
 
-from symrel.algebra.rational import RationalFunction
-from symrel.derivation.paths import Regeneration, describe
+from symrel.derivation.paths import describe
 from symrel.derivation.supplementary import Inflow, StateEquation, supplementary_view
 from symrel.errors import UnsupportedError
 from symrel.export.document.structure import Equation, Reference
 from symrel.export.reports.manuscript import REFUSALS, Manuscript
+from symrel.export.reports.renewal import renewal_balance, renewal_moves
 from symrel.export.reports.tradition import ByStateProbabilities
 from symrel.export.reports.trees import ZERO, probability, times, total
-from symrel.formula.forms.form import Balance, Flows
-from symrel.notation.atoms import Domain, Hazard, LawName, MeasureAtom
+from symrel.notation.atoms import Domain, Hazard, LawName, Measure
 from symrel.notation.convert import from_sympy
 from symrel.notation.names import s
 from symrel.notation.tree import Call, Name, Node
@@ -30,12 +29,12 @@ class Supplementary(ByStateProbabilities):
                 "A supplementary variable needs rates that are constant in time."
             )
         self._view = supplementary_view(self.model)
-        self._equations = self._view.equations
+        self._equations = {x: self._view.equations[x] for x in page.in_order(self._view.equations)}
         self._aged = [x for x in self._equations.values() if x.clocks]
         self._x = page.maths(self._view.age).latex
         self._letter = page.symbols.kernel_letter("P")
 
-    def groundwork(self, wanted: Sequence[sympy.Expr]) -> None:
+    def groundwork(self, wanted: Sequence[Measure]) -> None:
         self._differential_equations()
         self._transformed_equations()
         self.page.heading("Solution")
@@ -44,11 +43,21 @@ class Supplementary(ByStateProbabilities):
         except REFUSALS as refusal:
             self.page.excuse("The solution in the age", refusal)
         else:
-            self.solve_for(Domain.LAPLACE, wanted, balance=self._balance)
+            self.page.balance = partial(renewal_balance, self.model)
+            self.solve_for(Domain.LAPLACE, wanted, "The solution is")
         limit = rf"{self._letter}_{{i}} = \lim_{{s \to 0}} s {self._letter}_{{i}}^{{*}}(s)"
-        self.solve_for(
-            Domain.LONG_RUN, wanted, f"The long-run probabilities ${limit}$ are", self._balance
+        self.solve_for(Domain.LONG_RUN, wanted, f"The long-run probabilities ${limit}$ are")
+
+    def working(self, measure: Measure, left: Node) -> bool:
+        if (targets := self.targets(measure)) is None:
+            return super().working(measure, left)
+        self.page.say(
+            "Make @ absorbing, and solve the same equations again. Then @ is the sum of"
+            f" ${self._letter}_{{i}}^{{*}}(0)$ over the other states.",
+            self.absorbed(targets),
+            self.page.maths(left),
         )
+        return True
 
     def _density(self, state: str, domain: Domain, at_zero: bool = False) -> Name:
         """P_i(x, t), P_i(0, t) or a transform of one."""
@@ -60,21 +69,22 @@ class Supplementary(ByStateProbabilities):
     def _hazard(self, clock: str) -> Node:
         return from_sympy(Hazard(LawName(clock), self._view.age))
 
-    def _inflow(self, inflow: Inflow, domain: Domain) -> Node:
-        page, source = self.page, inflow.source
-        if inflow.keeps_age:
-            hazard = [self._hazard(inflow.clock)] if inflow.clock else []
-            return page.term(inflow.weight, *hazard, self._density(source, domain))
-        if inflow.clock is None:
-            return page.term(inflow.weight, probability(source, domain))
-        ending = times(self._hazard(inflow.clock), self._density(source, domain))
+    def _flowing(self, inflow: Inflow, domain: Domain) -> Node:
+        """What an inflow's weight multiplies."""
+        if inflow.clock is None and not inflow.keeps_age:
+            return probability(inflow.source, domain)
+        hazard = [self._hazard(inflow.clock)] if inflow.clock else []
+        at_age = times(*hazard, self._density(inflow.source, domain))
         bounds = (from_sympy(self._view.age), ZERO, Call("oo"))
-        return page.term(inflow.weight, Call("integrate", (ending, *bounds)))
+        return at_age if inflow.keeps_age else Call("integrate", (at_age, *bounds))
 
     def _inflows(self, equation: StateEquation, domain: Domain, keeps_age: bool) -> Node:
-        flows = [self._inflow(x, domain) for x in equation.inflows if x.keeps_age == keeps_age]
+        page = self.page
+        inflows = [inflow for inflow in equation.inflows if inflow.keeps_age == keeps_age]
+        inflows.sort(key=lambda inflow: page.order.index(inflow.source))
+        flows = page.combination((x.weight, self._flowing(x, domain)) for x in inflows)
         is_start = domain is Domain.LAPLACE and not keeps_age
-        return total([self.page.tree(equation.initial) if is_start else ZERO, *flows])
+        return total([page.tree(equation.initial) if is_start else ZERO, flows])
 
     def _motion(self, equation: StateEquation, domain: Domain) -> Equation:
         """The equation of a state: in the age too, where clocks run."""
@@ -112,10 +122,14 @@ class Supplementary(ByStateProbabilities):
             * bool(self._aged)
             + " What can happen in a short interval gives"
         )
-        page.show((self._motion(e, Domain.TIME) for e in self._equations.values()), label="motion")
+        page.show(
+            (self._motion(e, Domain.TIME) for e in self._equations.values()),
+            label="motion",
+            packed=True,
+        )
         if self._aged:
             page.say("A state that is entered afresh is entered at age zero, so that for $t > 0$")
-            page.show(self._boundaries(Domain.TIME), label="boundary")
+            page.show(self._boundaries(Domain.TIME), label="boundary", packed=True)
         page.say(
             "The initial conditions are @.@",
             self.initial_conditions(),
@@ -130,11 +144,13 @@ class Supplementary(ByStateProbabilities):
             Reference("motion"),
         )
         page.show(
-            (self._motion(e, Domain.LAPLACE) for e in self._equations.values()), label="transformed"
+            (self._motion(e, Domain.LAPLACE) for e in self._equations.values()),
+            label="transformed",
+            packed=True,
         )
         if self._aged:
             page.say("The boundary conditions @ become", Reference("boundary"))
-            page.show(self._boundaries(Domain.LAPLACE), label="transformed-boundary")
+            page.show(self._boundaries(Domain.LAPLACE), packed=True)
 
     def _integrated(self) -> None:
         """Each density, and its integral over the age, in terms of the boundary values."""
@@ -156,14 +172,15 @@ class Supplementary(ByStateProbabilities):
             f"Equations @ are ordinary and linear in ${self._x}$, with the solution",
             Reference("transformed"),
         )
-        page.show(profiles)
+        page.show(profiles, packed=True)
         page.say(f"Integration over ${self._x}$ gives")
         page.show(totals, packed=True)
         self._boundary_system()
 
     def _boundary_system(self) -> None:
         """The conditions of fresh entry, with the integrals over the age carried out."""
-        page, rows = self.page, self._kernel
+        page, kernel = self.page, describe(self.model)
+        rows = page.in_order(kernel)
 
         def unknown(state: str) -> Node:
             if self._equations[state].clocks:
@@ -175,7 +192,7 @@ class Supplementary(ByStateProbabilities):
             equation = self._equations[state]
             return sympy.S.One if equation.clocks else s + equation.exit_rate
 
-        moves = self._moves(s)
+        moves = renewal_moves(kernel, s)
         equations = [
             Equation(
                 page.term(stay(j), unknown(j)),
@@ -194,48 +211,6 @@ class Supplementary(ByStateProbabilities):
         ]
         page.say("With these, the remaining equations are a linear system:")
         page.show(equations, packed=True)
-
-    @cached_property
-    def _kernel(self) -> dict[str, Regeneration]:
-        return describe(self.model)
-
-    def _moves(self, at: sympy.Expr) -> dict[tuple[str, str], RationalFunction]:
-        """The transform of the time from each fresh entry to the next."""
-        moves: dict[tuple[str, str], RationalFunction] = {}
-        for state, row in self._kernel.items():
-            for entry in (entry for entry in row.entries if entry.regenerates):
-                moves[state, entry.target] = entry.transform(at) + moves.get(
-                    (state, entry.target), 0
-                )
-        return moves
-
-    def _balance(self, expr: sympy.Expr) -> Balance | None:
-        """A sum of states, in the rates of fresh entry relative to the start's.
-
-        Those rates obey balance equations, which are solved step by step where the closed form
-        would be long.
-        """
-        reward = self.reward(expr.content) if isinstance(expr, MeasureAtom) else None
-        rows = self._kernel
-        if reward is None or reward.arcs or len(self.model.initial) > 1:
-            return None
-        if any(row.sojourn is None for row in rows.values()):
-            return None
-        at = s if expr.content.domain is Domain.LAPLACE else sympy.S.Zero
-        moves = {ends: move.to_sympy() for ends, move in self._moves(at).items()}
-        exits = {state: 1 - moves.pop((state, state), sympy.S.Zero) for state in rows}
-
-        def earned(gains: Mapping[str, sympy.Expr]) -> dict[str, sympy.Expr]:
-            return {
-                state: sum(
-                    (x * gains.get(k, 0) for k, x in row.occupancy(at).items()), row.tree.zero
-                ).to_sympy()
-                for state, row in rows.items()
-            }
-
-        everywhere = dict.fromkeys(self.model.states, sympy.S.One)
-        flows = Flows(next(iter(self.model.initial)), moves, exits)
-        return Balance(flows, earned(reward.states), None if at == s else earned(everywhere))
 
 
 def _collected(profile: sympy.Expr) -> sympy.Expr:

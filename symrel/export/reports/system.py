@@ -108,7 +108,7 @@ def _figure(page: Manuscript, regenerative: Collection[str]) -> tuple[Figure | N
 
 
 def _state_table(page: Manuscript, regenerative: Collection[str], with_transitions: bool) -> Table:
-    model, states = page.model, page.model.states
+    model, states = page.model, page.order
     clocks = {
         state: sorted({a.law for a in model.transitions if a.source == state and a.law})
         for state in states

@@ -9,14 +9,12 @@ import sympy
 
 from symrel import limits
 from symrel.analysis.expressions import solve_expression
-from symrel.derivation.solve import _reward as reward_of
-from symrel.derivation.solve import state_vector
-from symrel.errors import LimitError
+from symrel.derivation.solve import reward_of, state_vector
+from symrel.errors import LimitError, UnsupportedError
 from symrel.export.document.structure import Equation, Maths, Text
-from symrel.export.reports.manuscript import REFUSALS, Manuscript
+from symrel.export.reports.manuscript import Manuscript, TooLongError
 from symrel.export.reports.prose import prose, series
 from symrel.export.reports.trees import probability, total
-from symrel.formula.forms.form import Balance
 from symrel.formula.solutions import Explicit
 from symrel.model.diagram import Reward, Transition
 from symrel.notation.atoms import Domain, Measure, MeasureAtom
@@ -39,7 +37,7 @@ class Tradition:
         """The states to mark as regeneration points."""
         return ()
 
-    def groundwork(self, wanted: Sequence[sympy.Expr]) -> None:
+    def groundwork(self, wanted: Sequence[Measure]) -> None:
         """The sections before the measures. `wanted` holds the primitive measures to come."""
 
     def working(self, measure: Measure, left: Node) -> bool:
@@ -58,6 +56,10 @@ class Tradition:
         is_extreme = isinstance(mean, Explicit) or not mean
         return None if is_extreme else self.model.members(measure.states or ["down"])
 
+    def absorbed(self, targets: frozenset[str]) -> Text:
+        is_failure = targets == self.model.sets["down"] and len(targets) > 1
+        return "the down states" if is_failure else self.page.states(targets)
+
     def from_the_start(self, value: Callable[[str], Node], among: Collection[str]) -> Node:
         """A quantity of the states, averaged over the initial distribution."""
         starts = self.model.initial.items()
@@ -74,10 +76,9 @@ class ByStateProbabilities(Tradition):
         if (weights := self.weights(reward)) is None:
             return False
         page = self.page
-        terms = (
-            page.term(weights[x], probability(x, measure.domain)) for x in page.in_order(weights)
-        )
-        if (right := total(terms)) == left:
+        states = page.in_order(weights)
+        right = page.combination((weights[x], probability(x, measure.domain)) for x in states)
+        if right == left:
             return False
         page.say("In terms of the state probabilities,")
         page.show([Equation(left, right)])
@@ -109,31 +110,27 @@ class ByStateProbabilities(Tradition):
         others = prose(f"${letter}_{{i}}(0) = 0$ for every other state")
         return series([*given, others] if len(given) < len(self.model.states) else given)
 
-    def solve_for(
-        self,
-        domain: Domain,
-        wanted: Sequence[sympy.Expr],
-        lead: str = "The solution is",
-        balance: Callable[[sympy.Expr], Balance | None] | None = None,
-    ) -> None:
+    def solve_for(self, domain: Domain, wanted: Sequence[Measure], lead: str) -> None:
         """Show every state's solution, in parts that the `wanted` sums of states will share."""
         page = self.page
-        words = [probability(state, domain) for state in self.model.states]
-        sums = [x for x in wanted if x.content.domain is domain and x.content.kind in _RATES]
+        words = [probability(state, domain) for state in page.order]
         try:
             with optional_work():
-                vector = state_vector(self.model, domain).values()
-                solutions = dict(zip(map(to_sympy, words), vector, strict=True))
-                solutions |= {x: solve_expression(self.model, x) for x in sums}
-                page.write_together(solutions, balance)
-        except REFUSALS as refusal:
-            if isinstance(refusal, LimitError):
-                page.say("The solution for the single states is too long to print.")
-            else:
-                page.excuse("The solution for the single states", refusal)
-            return
-        page.say(lead)
-        page.show((Equation(x, page.result(to_sympy(x))) for x in words), packed=True)
+                state_vector(self.model, domain)  # one elimination serves every state
+                page.write_together([*map(to_sympy, words), *rates_among(wanted, domain)])
+                solution = [Equation(word, page.result(to_sympy(word))) for word in words]
+        except (LimitError, TooLongError):
+            page.say("Written out for the single states, the solution is too long to print.")
+        except UnsupportedError as refusal:
+            page.excuse("The solution for the single states", refusal)
+        else:
+            page.say(lead)
+            page.show(solution, packed=True)
+
+
+def rates_among(wanted: Sequence[Measure], domain: Domain) -> list[sympy.Expr]:
+    """The measures that add up states or transitions."""
+    return [MeasureAtom(x) for x in wanted if x.domain is domain and x.kind in _RATES]
 
 
 def optional_work() -> limits.Limits:

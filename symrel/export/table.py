@@ -191,9 +191,9 @@ def _rounded(value: Decimal, digits: int) -> str:
 def _aligned(column: tuple[str, ...]) -> list[str]:
     """A heading over cells whose decimal points are in line."""
     heading, *cells = column
-    parts = [
-        re.split(r"(?=[.e])" if cell[-1].isdigit() else "$", cell, maxsplit=1) for cell in cells
-    ]
+    if any("e" in cell for cell in cells):
+        return [cell.rjust(max(map(len, column))) for cell in column]
+    parts = [cell.partition(".") for cell in cells]
     left = max(len(part[0]) for part in parts)
     right = max(len("".join(part[1:])) for part in parts)
     cells = [part[0].rjust(left) + "".join(part[1:]).ljust(right) for part in parts]

@@ -17,10 +17,13 @@ from fractions import Fraction
 
 from symrel import limits
 from symrel.notation.cursor import Cursor
-from symrel.notation.tree import Call, Negative, Node, Number, Power, Product, Quotient, Sum
+from symrel.notation.lexicon import Lexicon
+from symrel.notation.spelling import Spelling
+from symrel.notation.tree import ONE, Call, Negative, Node, Number, Power, Product, Quotient, Sum
 
 END = "(?![A-Za-z])"
 OPENING = r"[(\[]|\\\{"
+VARIABLE_ARGUMENT = r"\(\s*([st])\s*\)"
 _CLOSING = {"(": ")", "[": "]", "{": "}", "\\{": "\\}"}
 _TIMES = rf"\*(?!\*)|[·×]|\\(?:cdot|times|ast){END}"
 _OVER = rf"/|\\div{END}"
@@ -39,8 +42,9 @@ _BAR = rf"\||\\[lr]?vert{END}"
 class Arithmetic(ABC):
     """Reads everything but words."""
 
-    def __init__(self, cursor: Cursor) -> None:
+    def __init__(self, cursor: Cursor, lexicon: Lexicon) -> None:
         self.cursor = cursor
+        self.lexicon = lexicon
         self.inside_root = False
         self._inside_bars = False
 
@@ -85,26 +89,21 @@ class Arithmetic(ABC):
                 if cursor.sees(_POWER_OF_TEN) and not cursor.sees(r"\*"):
                     raise cursor.error("Bracket the divisor, or the quotient before this.")
                 continue
-            if cursor.touching(r"·\d") and not cursor.sees(_POWER_OF_TEN):
-                self._refuse_raised_point()
+            if cursor.touching(r"(?<=\d)·\d") and not cursor.sees(_POWER_OF_TEN):
+                raise cursor.error("Write '.' for a decimal point, or '*' for a product.")
             is_written = cursor.take(_TIMES)
             if not is_written and not self.sees_factor():
                 break
-            if is_written:
-                cursor.take(_TIMES if "\\" in is_written[0] else "(?!)")  # repeated after a break
-            else:
+            if not is_written:
                 self._check_juxtaposition(above, below)
+            elif is_written[0] != "*":
+                cursor.take(re.escape(is_written[0]) + END)  # as it is repeated after a line break
             if below:
                 done.append(self._divided(above, below))
                 above, below = [], []
             above.append(self._signed_power(scientific=True))
         node = self.multiplied([*done, self._divided(above, below)] if below else done + above)
         return Negative(node) if is_negated else node
-
-    def _refuse_raised_point(self) -> None:
-        cursor = self.cursor
-        if cursor.text[cursor.position - 1].isdigit():
-            raise cursor.error("Write '.' for a decimal point, or '*' for a product.")
 
     def _divided(self, above: list[Node], below: list[Node]) -> Node:
         return Quotient(self.multiplied(above), self.multiplied(below))
@@ -163,8 +162,14 @@ class Arithmetic(ABC):
         if not (match := cursor.take(rf"({_DIGITS})(?:[eE]([+-]?\d+))?")):
             return None
         digits, scale = match[1], match[2]
-        if scale is None and scientific and (tens := cursor.take(_POWER_OF_TEN)):
-            scale = "".join((tens[1] or tens[2] or tens[3]).split())
+        if scale and self.lexicon.declared(name := match[0][len(digits) :]):
+            raise cursor.error(f"Write {digits}*{name} or {digits}e+{scale}.", match.start())
+        if scale is None and scientific and (tens := cursor.sees(_POWER_OF_TEN)):
+            power = "".join((tens[1] or tens[2] or tens[3]).split())
+            if "." in digits or "-" in power or tens[0][0] != "*":  # 3*10^2 is not a rounded number
+                scale, cursor.position = power, tens.end()
+        if scale is None and match.start() == cursor.start and cursor.take(r"\\?%\Z"):
+            digits = f"{Decimal(f'{digits}e-2'):f}"
         size = len(digits) + abs(float(scale or 0))
         limits.require("digits", size, "The length of a number")
         text = digits if scale is None else f"{digits}e{int(Decimal(scale))}"
@@ -202,7 +207,7 @@ class Arithmetic(ABC):
             raise cursor.error("It is not clear where this root ends. Bracket what is under it.")
         if index is None:
             return Call("sqrt", (radicand,))
-        return Power(radicand, Quotient(Number(Fraction(1)), index))
+        return Power(radicand, Quotient(ONE, index))
 
     def _lone_operand(self) -> Node:
         return self._number(scientific=False) or self.word() or self._primary()
@@ -239,7 +244,9 @@ class Arithmetic(ABC):
         """Braces, which LaTeX does not print: `{a + b}c` looks like a + bc."""
         cursor = self.cursor
         start = cursor.next_position()
-        before = cursor.text[cursor.start : cursor.position][-40:].rstrip()[-1:]
+        before = cursor.text[max(cursor.start, cursor.position - 40) : cursor.position].rstrip()[
+            -1:
+        ]
         node = self.bracketed()
         if cursor.source.is_latex:
             is_raised = cursor.sees(_RAISE) and isinstance(node, Sum | Product | Negative)
@@ -297,3 +304,17 @@ class Arithmetic(ABC):
         if not sign.isprintable():
             return cursor.error(f"The character U+{ord(sign[-1]):04X} is not expected here.")
         return cursor.error(f"'{sign}' is not expected here.")
+
+
+class WordReader(ABC):
+    """Reads one kind of word for a parser."""
+
+    def __init__(self, parser: Arithmetic) -> None:
+        self.parser = parser
+        self.cursor = parser.cursor
+        self.lexicon = parser.lexicon
+        self.scope = parser.lexicon.scope
+
+    @abstractmethod
+    def read(self, spelling: Spelling) -> Node | None:
+        """The word that starts with a name just read, or None if it is of another kind."""

@@ -12,9 +12,10 @@ import sympy
 from symrel import limits
 from symrel.errors import InputError, UnsupportedError
 from symrel.notation import atoms
-from symrel.notation.names import unused
+from symrel.notation.names import s, t, unused
 from symrel.notation.ordering import factor_order, ordered_terms
 from symrel.notation.tree import (
+    ONE,
     Call,
     Law,
     Marked,
@@ -28,6 +29,7 @@ from symrel.notation.tree import (
     Quotient,
     Sum,
     children,
+    substituted,
 )
 from symrel.notation.vocabulary import LAW_FAMILIES
 
@@ -61,8 +63,6 @@ _NAMES = {function: name for name, function in _FUNCTIONS.items()}
 _GROWING = frozenset({"factorial", "binomial", "Gamma", "uppergamma", "lowergamma"})
 """SymPy works these out in full at whole numbers."""
 _LONGEST_EXPANSION = 30
-_T = sympy.Symbol("t")
-_ONE = Number(Fraction(1))
 
 
 def to_sympy(node: Node) -> sympy.Expr:
@@ -164,7 +164,7 @@ def _call(call: Call, arguments: list[sympy.Expr]) -> sympy.Expr:
         case "laplace", [law, argument]:
             return atoms.Transform(law, argument, 0)
         case "density" | "survival" | "hazard", [law]:
-            return _FUNCTIONS[name](law, _T)
+            return _FUNCTIONS[name](law, t)
         case "integrate", [integrand, variable, low, high]:
             return sympy.Integral(integrand, (variable, low, high))
         case "exp", [exponent]:
@@ -212,8 +212,8 @@ _CONSTANTS: dict[sympy.Expr, Node] = {
     sympy.oo: Call("oo"),
     -sympy.oo: Negative(Call("oo")),
     sympy.pi: Call("pi"),
-    sympy.E: Call("exp", (_ONE,)),
-    sympy.I: Call("sqrt", (Negative(_ONE),)),
+    sympy.E: Call("exp", (ONE,)),
+    sympy.I: Call("sqrt", (Negative(ONE),)),
 }
 
 
@@ -226,10 +226,12 @@ def _written_call(expr: sympy.Expr) -> Node:
         values = [part.args[1] if isinstance(part, atoms.Named) else part for part in rest]
         return Call(family.content, tuple(map(from_sympy, values)), keywords)
     if isinstance(expr, sympy.Integral) and all(len(limit) == 3 for limit in expr.limits):
-        node = from_sympy(expr.function)
+        node = _written_in(expr.function, expr.variables[0], like=t)
         for limit in expr.limits:
             node = Call("integrate", (node, *map(from_sympy, limit)))
         return node
+    if isinstance(expr, atoms.SumOverRoots):
+        return Call("rootsum", tuple(_written_in(x, arguments[1], like=s) for x in arguments))
     if isinstance(expr, sympy.Derivative):
         node = from_sympy(expr.expr)
         for variable in expr.variables:
@@ -242,6 +244,15 @@ def _written_call(expr: sympy.Expr) -> Node:
     elif (name, arguments[-1:]) in (("laplace", (0,)), ("Heaviside", (sympy.S.Half,))):
         arguments = arguments[:-1]
     return Call(name, tuple(map(from_sympy, arguments)))
+
+
+def _written_in(expr: sympy.Expr, variable: sympy.Symbol, like: sympy.Symbol) -> Node:
+    """An expression in which a bound variable takes the place that s or t would."""
+    if expr.has(like):
+        return from_sympy(expr)
+    return substituted(
+        from_sympy(expr.xreplace({variable: like})), {Name(like.name): Name(variable.name)}
+    )
 
 
 def _with_named_variables(expr: sympy.Expr) -> sympy.Expr:
@@ -261,7 +272,7 @@ def _written_product(expr: sympy.Expr) -> Node:
     is_negative = _turn_differences(powers, is_negative)
     above: list[Node] = []
     below: list[Node] = []
-    for base, exponent in sorted(powers, key=lambda power: factor_order(*power)):
+    for base, exponent in sorted(powers, key=lambda power: factor_order(power[0])):
         is_divisor = exponent.is_Rational and exponent.p < 0
         (below if is_divisor else above).append(
             _written_power(base, -exponent if is_divisor else exponent)

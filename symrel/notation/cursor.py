@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 
@@ -13,7 +13,7 @@ from symrel.notation.text import clean, spell_accents
 
 _DISPLAYS = "equation|align|aligned|alignat|eqnarray|gather|gathered|split|multline|displaymath"
 _LOOKS = re.compile(
-    r"(?P<kept>\\\\(?:\[-?[\d.]+[a-z]{2}\])?|\\[&$])"
+    r"(?P<kept>\\\\(?:\[-?[\d.]+[a-z]{2}\])?|\\[&$]|\\text[a-z]+\{\})"
     r"|\\(?:left|right|[bB]igg?[lrm]?)(?![A-Za-z])\.?"
     r"|\\(?:q?quad|displaystyle|textstyle|limits|nolimits|nonumber|notag|rm|it|bf|hfill"
     r"|thinspace|enspace|allowbreak|hline)(?![A-Za-z])"
@@ -41,6 +41,17 @@ class Source:
         self.has_stars = bool(re.search(r"\*(?!\()", self.shown))
         """Whether the author writes products out, so that `pq` is unlikely to be one."""
 
+    def hide(self, pattern: str) -> None:
+        """Keep from the grammar whatever matches in the text as it is shown."""
+        self.hide_spans([match.span() for match in re.finditer(pattern, self.shown)])
+
+    def hide_spans(self, spans: Sequence[tuple[int, int]]) -> None:
+        bare, laid_out = list(self.bare), list(self.laid_out)
+        for start, end in spans:
+            bare[start:end] = " " * (end - start)
+            laid_out[start:end] = re.sub(".", " ", self.laid_out[start:end])
+        self.bare, self.laid_out = "".join(bare), "".join(laid_out)
+
     def error(self, cause: str, position: int) -> NotationError:
         return NotationError(cause, self.shown, position)
 
@@ -57,9 +68,9 @@ def _compiled(pattern: str) -> re.Pattern[str]:
 class Cursor:
     """Reads a stretch of a text from left to right."""
 
-    def __init__(self, source: Source, start: int, end: int, text: str | None = None) -> None:
+    def __init__(self, source: Source, start: int, end: int) -> None:
         self.source = source
-        self.text = source.bare if text is None else text
+        self.text = source.bare
         self.start = self.position = start
         self.end = end
         self._depth = 0

@@ -16,6 +16,8 @@ _LONGEST_LABEL = 60
 _ROW_BREAK = r"\\\\(?:\[-?[\d.]+[a-z]{2}\])?|\\cr(?![A-Za-z])"
 _CONTINUES = re.compile(r"[-+*/=×·(\[{)\]}^]|\\(?:times|cdot)")
 _UNFINISHED = re.compile(r"(?:[-+*/=×·^]|\\times|\\cdot)$")
+_COMMENT = r"#.*|(?<!\\)%.*"
+_SYSTEM = r"\\(?:begin|end)\{(?:cases|array)\}(?:\{[lcr]+\})?"
 _MATRIX = re.compile(
     r"\\begin\{([bpvBV]?matrix|smallmatrix|array)\}(?:\s*\{[lcr| ]+\})?(.*)\\end\{\1\}", re.DOTALL
 )
@@ -56,12 +58,13 @@ def without_label(source: Source, span: Span, *, is_equation: bool) -> tuple[Spa
 
 def equation_spans(source: Source) -> list[tuple[Span, Span, str]]:
     """The left side, right side and label of each equation."""
-    _blank(source, r"#.*|(?<!\\)%.*|\\(?:begin|end)\{(?:cases|array)\}(?:\{[lcr]+\})?")
+    source.hide(rf"{_COMMENT}|{_SYSTEM}")
     if re.search(r"\\left\s*\\\{\s*\\begin", source.shown):
-        _blank(source, r"\\\{(?=\s*\\begin)")
+        source.hide(r"\\\{(?=\s*\\begin)")
     text = source.bare
     lines = _lines(source)
     found: list[tuple[Span, str]] = []
+    between: list[Span] = []  # what parts an equation from its continuation
     has_equals = True
     for index, line in enumerate(lines):
         (start, end), label = without_label(source, line, is_equation=True)
@@ -74,13 +77,16 @@ def equation_spans(source: Source) -> list[tuple[Span, Span, str]]:
         is_left_side = index + 1 < len(lines) and text[lines[index + 1][0]] == "="
         if found and (not has_equals or not (is_equation or is_left_side) or text[start] == "="):
             (first, last), earlier = found[-1]
-            if not (_CONTINUES.match(text, start) or _UNFINISHED.search(text[first:last][-6:])):
+            if not (
+                _CONTINUES.match(text, start)
+                or _UNFINISHED.search(text[max(first, last - 6) : last])
+            ):
                 raise source.error(
                     "This line is neither an equation nor the rest of one, "
                     "which would start with + or -.",
                     start,
                 )
-            _blank_span(source, last, start)
+            between.append((last, start))
             found[-1] = (first, end), label or earlier
             has_equals |= is_equation
         else:
@@ -88,26 +94,14 @@ def equation_spans(source: Source) -> list[tuple[Span, Span, str]]:
             has_equals = is_equation
     if not found:
         raise source.error("There are no equations here.", 0)
+    source.hide_spans(between)
     return [(*_sides(source, span), label) for span, label in found]
-
-
-def _blank(source: Source, pattern: str) -> None:
-    """Hide from the grammar whatever matches in the text as it is shown."""
-    bare, laid_out = list(source.bare), list(source.laid_out)
-    for match in re.finditer(pattern, source.shown):
-        bare[slice(*match.span())] = laid_out[slice(*match.span())] = " " * len(match[0])
-    source.bare, source.laid_out = "".join(bare), "".join(laid_out)
-
-
-def _blank_span(source: Source, start: int, end: int) -> None:
-    if source.bare[start:end].strip():
-        source.bare = source.bare[:start] + " " * (end - start) + source.bare[end:]
 
 
 def _lines(source: Source) -> list[Span]:
     """The stretches that may each hold one equation, or a part of one."""
     text = source.bare
-    breaks = re.finditer(rf"\n|{_ROW_BREAK}|\$\$|\\\]|\\end\{{\w+\*?\}}", source.shown)
+    breaks = re.finditer(rf"\n|{_ROW_BREAK}|\$\s*\$|\\\]|\\end\{{\w+\*?\}}", source.shown)
     cuts = [0, *(match.end() for match in breaks), len(text)]
     lines = []
     for start, end in pairwise(cuts):
@@ -131,7 +125,7 @@ def _sides(source: Source, span: Span) -> tuple[Span, Span]:
 
 def matrix_spans(source: Source) -> list[list[Span]]:
     """The cells of each row."""
-    _blank(source, r"#.*|(?<!\\)%.*")
+    source.hide(_COMMENT)
     text = source.laid_out
     span = _trimmed(text, (0, len(text)))
     if named := re.compile(r"[^=\n(\[]{1,20}=").match(text, *span):

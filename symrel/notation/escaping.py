@@ -14,10 +14,30 @@ _SIGNS = {
     **{letter: "\\" + name for name, letter in GREEK.items()},
     **{letter: f"_{{{digit}}}" for digit, letter in SUBSCRIPTS.items()},
     **{letter: f"^{{{digit}}}" for digit, letter in SUPERSCRIPTS.items()},
-    **{"→": r"\to", "←": r"\leftarrow", "≤": r"\le", "≥": r"\ge", "≠": r"\ne", "≈": r"\approx"},
-    **{"∞": r"\infty", "×": r"\times", "·": r"\cdot", "±": r"\pm", "−": "-", "′": "'"},
-    **{"√": r"\surd", "∫": r"\int", "∑": r"\sum", "∂": r"\partial", "µ": r"\mu", "ς": r"\sigma"},
-    **{"<": "<", ">": ">", "|": "|", "°": r"^{\circ}", "⟦": "[", "⟧": "]"},
+    "→": r"\to",
+    "←": r"\leftarrow",
+    "≤": r"\le",
+    "≥": r"\ge",
+    "≠": r"\ne",
+    "≈": r"\approx",
+    "∞": r"\infty",
+    "×": r"\times",
+    "·": r"\cdot",
+    "±": r"\pm",
+    "−": "-",
+    "′": "'",
+    "√": r"\surd",
+    "∫": r"\int",
+    "∑": r"\sum",
+    "∂": r"\partial",
+    "µ": r"\mu",
+    "ς": r"\sigma",
+    "<": "<",
+    ">": ">",
+    "|": "|",
+    "°": r"^{\circ}",
+    "⟦": "[",
+    "⟧": "]",
 }
 _ESCAPES = {
     **{
@@ -25,12 +45,33 @@ _ESCAPES = {
         for sign, maths in _SIGNS.items()
     },
     **{sign: "\\" + sign for sign in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': "''"},
-    **{"“": "``", "”": "''", "‘": "`", "’": "'", "–": "--", "—": "---", "…": r"\ldots{}"},
-    **{"ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "ł": r"\l{}", "Ł": r"\L{}", "ı": r"\i{}"},
-    **{"æ": r"\ae{}", "Æ": r"\AE{}", "œ": r"\oe{}", "§": r"\S{}", "£": r"\pounds{}"},
-    **{"€": r"\texteuro{}", "©": r"\textcopyright{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': "''",
+    "“": "``",
+    "”": "''",
+    "‘": "`",
+    "’": "'",
+    "–": "--",
+    "—": "---",
+    "…": r"\ldots{}",
+    "ß": r"\ss{}",
+    "ø": r"\o{}",
+    "Ø": r"\O{}",
+    "ł": r"\l{}",
+    "Ł": r"\L{}",
+    "ı": r"\i{}",
+    "æ": r"\ae{}",
+    "Æ": r"\AE{}",
+    "œ": r"\oe{}",
+    "§": r"\S{}",
+    "£": r"\pounds{}",
+    "€": r"\texteuro{}",
+    "©": r"\textcopyright{}",
     **_LIKE_LATIN,
 }
 _ACCENTS = dict(
@@ -40,6 +81,11 @@ _ACCENTS = dict(
         strict=True,
     )
 )
+
+_SIGN_OF = {escape: sign for sign, escape in reversed(_ESCAPES.items()) if escape[0] == "\\"}
+_ESCAPED = re.compile("|".join(map(re.escape, _SIGN_OF)))
+_MARK_OF = {command: mark for mark, command in _ACCENTS.items()}
+_ACCENTED = re.compile(rf"\\([{re.escape(''.join(_MARK_OF))}])\{{([A-Za-z][\u0300-\u036f]*)\}}")
 
 _HARMLESS = {
     *(name for name, letter in GREEK.items() if letter not in _LIKE_LATIN),
@@ -77,6 +123,14 @@ def _escaped(character: str) -> str:
     if all(part.isascii() or part in _ESCAPES for part in (letter, *marks)):
         return "".join(map(_escaped, (letter, *marks)))
     return f"(U+{ord(character):04X})"
+
+
+def from_latex_text(latex: str) -> str:
+    """The text that `latex_text` made this from."""
+    accented = 1
+    while accented:
+        latex, accented = _ACCENTED.subn(lambda match: match[2] + _MARK_OF[match[1]], latex)
+    return unicodedata.normalize("NFC", _ESCAPED.sub(lambda match: _SIGN_OF[match[0]], latex))
 
 
 def checked_symbol(latex: str) -> str:

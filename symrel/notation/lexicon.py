@@ -32,6 +32,14 @@ class Lexicon:
         self.cursor = cursor
         self.variables = {"s", "t"}
         """These, and the variables of integrals and of sums over roots."""
+        self.unknown: dict[str, int] = {}
+        """The names that the scope lacks, and where each first stands."""
+        self.knows_model = scope.with_measures and bool(scope.parameters or scope.sets)
+        """Whether the scope lists every parameter, so that `pi` and `e` are constants if absent."""
+
+    def bind(self, name: str) -> None:
+        """Take a name that has been read for a bound variable, and so not an unknown one."""
+        self.unknown.pop(name, None)
 
     @cached_property
     def _by_fold(self) -> dict[str, str]:
@@ -138,13 +146,13 @@ class Lexicon:
         if stem and letters[0].isalpha():
             return self._cut_after_greek(spelling, letters)
         word = stem + letters
-        if len(letters) == 1 or len(word) > _LONGEST_RUN or self._is_word(word, subscript, True):
+        if len(letters) == 1 or len(word) > _LONGEST_RUN or self._is_word(word, subscript):
             return len(letters)
         if spelling.accent and not stem and letters[1].isalpha():
             return 1
-        if scope.with_equations and (tail := re.search(rf"(?<=[^_])P(_?\d+)?$", word)):
-            if tail[1] or subscript:
-                return self._cut_before_probability(spelling, letters[: tail.start() - len(stem)])
+        tail = re.search(r"(?<=[^_])P(_?\d+)?$", word) if scope.with_equations else None
+        if tail and (tail[1] or subscript):
+            return self.cut(spelling, letters[: tail.start() - len(stem)], "")
         indexed = re.match(r"_?\d+(?=[A-Za-z])" if stem else r"[A-Za-z]_\d+(?=[A-Za-z])", letters)
         readings = self._partings(word, max(len(stem), 1), subscript)
         if len(readings) > 1:
@@ -165,15 +173,12 @@ class Lexicon:
                 raise self.cursor.error("Put this subscript in braces.", spelling.start)
         return len(letters)
 
-    def _cut_before_probability(self, spelling: Spelling, letters: str) -> int:
-        return self.cut(spelling, letters, "") if letters else 0
-
     def _cut_after_greek(self, spelling: Spelling, letters: str) -> int:
         """`λc` is a product, unless the model has `lambda_c`."""
         stem = spelling.stem
         if letters == "t" or not (name := self.declared(f"{stem}_{letters}")):
             return 0
-        if self.declared(stem) and self._is_word(letters, "", True):
+        if self.declared(stem) and self._is_known(letters, "", is_last=True):
             raise self.cursor.error(
                 f"This may mean {name} or {stem}*{letters}. Write one of those.", spelling.start
             )
@@ -206,14 +211,14 @@ class Lexicon:
             return False
         return self._is_known(piece, subscript if is_last else "", is_last)
 
-    def _is_word(self, word: str, subscript: str, is_last: bool) -> bool:
+    def _is_word(self, word: str, subscript: str) -> bool:
         """Whether a run is one name beyond doubt."""
         head = re.split(r"[\d_]", word)[0]
         is_simple = (head in GREEK or len(head) == 1) and re.fullmatch(
             r"_?\d*|_[A-Za-z]", word[len(head) :]
         )
         is_reserved = word in ("oo", "general", "dt") and not subscript
-        return bool(is_simple) or is_reserved or self._is_known(word, subscript, is_last)
+        return bool(is_simple) or is_reserved or self._is_known(word, subscript, is_last=True)
 
     def _is_known(self, word: str, subscript: str, is_last: bool) -> bool:
         name, sees = joined(word, subscript), self.cursor.sees

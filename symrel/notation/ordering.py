@@ -16,7 +16,7 @@ _PARAMETER, _VARIABLE, _SUM, _ATOM, _FUNCTION = range(1, 6)
 
 
 @lru_cache(maxsize=4096)
-def _place(base: sympy.Expr) -> tuple[Any, ...]:
+def factor_order(base: sympy.Expr) -> tuple[Any, ...]:
     """Numbers, Latin then Greek parameters, s and t, sums, measures and laws, functions."""
     if base.is_Symbol:
         if base.name in ("s", "t"):
@@ -40,11 +40,6 @@ def _size_order(argument: sympy.Expr) -> tuple[Any, ...]:
     return rest.sort_key(), abs(number)
 
 
-def factor_order(base: sympy.Expr, exponent: sympy.Expr) -> tuple[Any, ...]:
-    """A sort key for the factors of a product."""
-    return _place(base)
-
-
 def _term_order(term: sympy.Expr) -> tuple[Any, ...]:
     """Falling powers of s, then the dictionary order of the other factors."""
     degree, late, early = 0, [], []
@@ -54,9 +49,9 @@ def _term_order(term: sympy.Expr) -> tuple[Any, ...]:
         if base == s:
             degree = power
         elif isinstance(base, sympy.exp):
-            late.append(_place(base))
+            late.append(factor_order(base))
         else:
-            early.append((power < 0, _place(base), -power))
+            early.append((power < 0, factor_order(base), -power))
     return -degree, sorted(late), [*sorted(early), (2,)]
 
 
@@ -64,10 +59,10 @@ def ordered_terms(expr: sympy.Expr) -> list[sympy.Expr]:
     """The terms of a sum: s^2 + 3 s + 2, 2 lambda^2 + lambda mu, 1 - c, mu - lambda."""
     terms = sorted(expr.args, key=_term_order)
     constant = expr.as_coeff_Add()[0]
-    if constant.is_positive and (len(terms) == 2 or not _is_polynomial(terms)):
-        if not any(s in term.as_coeff_mul()[1] or _is_power_of_s(term) for term in terms):
-            terms.remove(constant)
-            terms.insert(0, constant)
+    is_leading = constant.is_positive and (len(terms) == 2 or not _is_polynomial(terms))
+    if is_leading and not any(map(_has_power_of_s, terms)):
+        terms.remove(constant)
+        terms.insert(0, constant)
     if _is_negative(terms[0]):
         first = constant if constant.is_positive else None
         first = first or next((term for term in terms if not _is_negative(term)), terms[0])
@@ -76,8 +71,8 @@ def ordered_terms(expr: sympy.Expr) -> list[sympy.Expr]:
     return terms
 
 
-def _is_power_of_s(term: sympy.Expr) -> bool:
-    return any(factor.is_Pow and factor.base == s for factor in sympy.Mul.make_args(term))
+def _has_power_of_s(term: sympy.Expr) -> bool:
+    return any(factor.as_base_exp()[0] == s for factor in sympy.Mul.make_args(term))
 
 
 def _is_polynomial(terms: list[sympy.Expr]) -> bool:

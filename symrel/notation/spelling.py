@@ -21,11 +21,12 @@ _FONT = r"\\(?:math(?:rm|it|sf|bf|bb|cal|tt)|text(?:rm|it|bf|tt)?|operatorname|m
 _OPENER = rf"\{{|\\(bar|overline|(?:wide)?tilde|(?:wide)?hat|dot)(?![A-Za-z])|{_FONT}(?![A-Za-z])"
 _FONT_WORD = _FONT + r"\s*\{\s*([A-Za-z](?:[A-Za-z\d ]|\\_)*)\}"
 _GREEK = rf"([{''.join(_BY_LETTER)}])|\\([A-Za-z]+)"
-_BRACED = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
-_SUBSCRIPT = rf"_\s*({_BRACED}|{_FONT}\s*{_BRACED}|\\[A-Za-z]+|\d+|[A-Za-zΑ-ω∞])"
+BRACED = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
+_SUBSCRIPT = rf"_\s*({BRACED}|{_FONT}\s*{BRACED}|\\[A-Za-z]+|\d+|[A-Za-zΑ-ω∞])"
 _MARK = r"\*|'|\\(?:ast|star|prime)(?![A-Za-z])"
 _MARKS = rf"\^\s*(?:({_MARK})|\{{((?:\s*(?:{_MARK}))*)\s*(?:\(([\d\s,.]+)\)\s*)?\}})"
-_EARLY_EXPONENT = r"\^\s*(\d+|[A-Za-z]|\{[^{}]*\})(?=\s*_)"
+_EARLY_EXPONENT = r"\^\s*(\d+|\{[^{}]*\})(?=\s*_)"
+_EARLY_LETTER = r"\^\s*([A-Za-z]|\\[A-Za-z]+)(?=\s*_)"
 _MOST_OPENERS = 6
 
 
@@ -108,7 +109,8 @@ def _read_stem(cursor: Cursor, spelling: Spelling, cut: Cutter) -> bool:
         return spelling.is_greek
     letters = run[0].rstrip("_")
     cursor.position = run.start() + len(letters)
-    script = cursor.sees(_SUBSCRIPT)
+    is_loose = not cursor.source.is_latex and cursor.touching(r"_\s+[^\s\d{]")
+    script = None if is_loose else cursor.sees(_SUBSCRIPT)
     length = cut(spelling, letters, _ascii(script[1]) if script else "")
     cursor.position = run.start() + length
     spelling.stem += letters[:length]
@@ -120,7 +122,7 @@ def _read_stem(cursor: Cursor, spelling: Spelling, cut: Cutter) -> bool:
 
 def _read_scripts(cursor: Cursor, spelling: Spelling, braces: int) -> bool:
     """Read what is attached to the stem, and say whether its braces were all closed."""
-    while True:
+    while cursor.sees("[}_'^]"):
         if braces and cursor.take(r"\}"):
             braces -= 1
         elif not spelling.subscript and (script := cursor.take(_SUBSCRIPT)):
@@ -140,8 +142,11 @@ def _read_scripts(cursor: Cursor, spelling: Spelling, braces: int) -> bool:
             spelling.label = "".join((marks[3] or spelling.label).split())
         elif not spelling.exponent and (early := cursor.take(_EARLY_EXPONENT)):
             spelling.exponent = early.span(1)
+        elif cursor.source.is_latex and cursor.sees(_EARLY_LETTER):
+            raise cursor.error("It is not clear whose subscript this is. Brace the exponent.")
         else:
-            return braces == 0
+            break
+    return braces == 0
 
 
 def _ascii(subscript: str) -> str:

@@ -7,6 +7,7 @@ import re
 from symrel.errors import suggestion
 from symrel.notation.atoms import Measure
 from symrel.notation.cursor import Cursor
+from symrel.notation.escaping import from_latex_text
 from symrel.notation.lexicon import Lexicon
 from symrel.notation.text import clean
 from symrel.notation.vocabulary import MEASURES
@@ -25,17 +26,17 @@ _EXAMPLES = {
 def read_state(text: str) -> str:
     """A state's name from any spelling.
 
-    >>> [read_state(name) for name in ("S_{0}", "$S_0$", "S₀", "both_up")]
-    ['S0', 'S0', 'S0', 'both_up']
+    >>> [read_state(name) for name in ("S_{0}", "$S_0$", "S₀", "both_up", "(0, 1)")]
+    ['S0', 'S0', 'S0', 'both_up', '(0,1)']
     """
     name = clean(text).strip().strip("$").strip()
     if wrapped := re.fullmatch(r"\\(?:text|mathrm|mathit)\{(.*)\}", name):
-        name = re.sub(r"\\([_&%#$])", r"\1", wrapped[1]).strip()
+        name = from_latex_text(wrapped[1]).strip()
     if indexed := re.fullmatch(r"([A-Za-z])_(?:(\d+)|\{\s*(\d+)\s*\})", name):
         return indexed[1] + (indexed[2] or indexed[3])
     if indexed := re.fullmatch(r"([A-Za-z]+)_\{(\w+)\}", name):
         return f"{indexed[1]}_{indexed[2]}"
-    return name
+    return re.sub(r"\s*([][(),])\s*", r"\1", name)
 
 
 def split_outside_brackets(text: str, separator: str) -> list[tuple[int, int]]:

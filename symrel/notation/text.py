@@ -39,8 +39,16 @@ _SYMBOL_FONT = {
     **{sign: sign for sign in " !#%&()*+,-./0123456789:;<=>?[]_{|}"},
     **dict(zip("abcdefghijklmnopqrstuvwxyz", "αβχδεφγηιφκλμνοπθρστυπωξψζ", strict=True)),
     **dict(zip("ABCDEFGHIJKLMNOPQRSTUVWXYZ", "ABΧΔEΦΓHIθKΛMNOΠΘPΣTYσΩΞΨZ", strict=True)),
-    **{"\xa2": "'", "\xa5": "∞", "\xae": "->", "\xb4": "×", "\xb6": "∂", "\xb8": "/"},
-    **{"\xbb": "≈", "\xd6": "√", "\xd7": "·", "\xf2": "∫"},
+    "\xa2": "'",
+    "\xa5": "∞",
+    "\xae": "->",
+    "\xb4": "×",
+    "\xb6": "∂",
+    "\xb8": "/",
+    "\xbb": "≈",
+    "\xd6": "√",
+    "\xd7": "·",
+    "\xf2": "∫",
 }
 _TRANSLATION = {
     **{ord(odd): usual for usual, odds in _ALIKE.items() for odd in odds},

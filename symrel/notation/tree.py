@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -88,6 +88,9 @@ Node = (
     Number | Name | Law | MeasureWord | Negative | Sum | Product | Quotient | Power | Call | Marked
 )
 
+ZERO, ONE = Number(Fraction(0)), Number(Fraction(1))
+TIME = Name("t")
+
 
 def children(node: Node) -> tuple[Node, ...]:
     """The direct parts of a node, left to right."""
@@ -113,6 +116,13 @@ def with_children(node: Node, parts: tuple[Node, ...]) -> Node:
         case Call():
             return replace(node, arguments=parts)
     return node
+
+
+def substituted(node: Node, images: Mapping[Node, Node]) -> Node:
+    """`node` with some of its parts replaced."""
+    if node in images:
+        return images[node]
+    return with_children(node, tuple([substituted(child, images) for child in children(node)]))
 
 
 def walk(node: Node) -> Iterator[Node]:

@@ -161,7 +161,7 @@ class UnicodePrinter(_PaperPrinter):
         is_word = re.match(r"[A-Za-z]\w*[A-Za-z_]|[A-Za-z][\d(*]", right, re.ASCII)
         if re.fullmatch(r"[\d.]+", left):
             return " " if is_word or right[0] in "eE" else ""
-        if re.search(r"[A-Za-z]{2}$|_[A-Za-z\d]+$|[A-Za-z]\d+$|\^[^()]*$|\]$", left):
+        if re.search(r"[A-Za-z]{2}$|_[A-Za-z\d]*$|[A-Za-z]\d+$|\^[^()]*$|\]$", left):
             return "·"
         if left[-1] in ")⟧" and not is_bracket:
             return " "

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from types import MappingProxyType
 
@@ -10,6 +9,7 @@ import sympy
 
 from symrel.notation.convert import from_sympy
 from symrel.notation.escaping import checked_symbol, latex_text
+from symrel.notation.mathml import latex_to_mathml
 from symrel.notation.printer import PlainPrinter
 from symrel.notation.tree import Node
 from symrel.notation.typeset import LatexPrinter, UnicodePrinter
@@ -44,11 +44,3 @@ def latex(x: Node | sympy.Expr, symbols: Mapping[str, str] = _NO_SYMBOLS) -> str
 def mathml(x: Node | sympy.Expr, symbols: Mapping[str, str] = _NO_SYMBOLS) -> str:
     """One `<math>` element."""
     return latex_to_mathml(latex(x, symbols))
-
-
-def latex_to_mathml(latex: str, display: bool = False) -> str:
-    """A well-formed `<math>` element for LaTeX that symrel wrote."""
-    from latex2mathml.converter import convert
-
-    source = re.sub(r"\\(begin|end)\{aligned\}", r"\\\1{split}", latex)
-    return str(convert(source, display="block" if display else "inline"))

@@ -18,7 +18,7 @@ _SCAFFOLDING = re.compile(
     r"|\\(?:(?:top|mid|bottom)rule|hline|centering|small|footnotesize|addlinespace)\b"
     r"|\\(?:cline|cmidrule(?:\(\w+\))?|label)\{[^{}]*\}|^\s*\\caption\b.*|^\s*[%#].*"
 )
-_RULE = re.compile(r"[\s|+:]*[-=─_]{3}[-=─_\s|+:]*")
+_RULE = re.compile(r"[\s|+:]*+[-=─_]{2}[-=─_\s|+:]*+")
 _CAPTION = re.compile(r"\s*tab(?:le|\.)\s*[\dIVX]", re.IGNORECASE)
 _NUMBER = re.compile(
     r"[-+]?\s*(?:(?:\d+(?:[.,]\d+)*\.?|[.,]\d+)(?:[eE][-+]?\d+|/\d+"
@@ -66,8 +66,6 @@ def read_table(text: str, source: str = "") -> Table:
             source,
         )
     header, body = rows[first - 1], rows[first:]
-    while _CAPTION.match(body[-1].cells[0]):
-        body.pop()
     limits.require("cells", len(body) * len(header.cells), "The size of this table")
     _check_widths(header, body, separator, source)
     names = _with_column_name(header.cells)
@@ -84,7 +82,7 @@ def _refusal(message: str, line: int | None, source: str) -> ModelError:
 def _lines(text: str) -> list[tuple[int, str]]:
     """Each row's text with its line. In LaTeX a row ends at `\\\\`, wherever the lines end."""
     lines = [_SCAFFOLDING.sub("", line) for line in clean(text).split("\n")]
-    numbered = [(n, line) for n, line in enumerate(lines, 1) if not _RULE.fullmatch(line)]
+    numbered = [(n, line) for n, line in enumerate(lines, 1) if not _is_decoration(line)]
     if not any("\\\\" in line for line in lines):
         return [(n, line) for n, line in numbered if line.strip()]
     rows: list[tuple[int, list[str]]] = []
@@ -99,6 +97,10 @@ def _lines(text: str) -> list[tuple[int, str]]:
                 rows.append((number, [part]))
                 is_open = "&" in part
     return [(number, " ".join(parts)) for number, parts in rows]
+
+
+def _is_decoration(line: str) -> bool:
+    return bool(_RULE.fullmatch(line) or _CAPTION.match(line))
 
 
 def _rows(lines: list[tuple[int, str]], separator: str) -> list[_Row]:

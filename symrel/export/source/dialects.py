@@ -88,10 +88,44 @@ class Python(Dialect):
 class Matlab(Dialect):
     language = "MATLAB"
     reserved = frozenset(
-        "break case catch classdef continue do else elseif end end_try_catch end_unwind_protect "
-        "endfor endfunction endif endswitch endwhile for function global if otherwise parfor "
-        "persistent return spmd switch try until unwind_protect unwind_protect_cleanup while "
-        "arguments nargin nargout varargin varargout".split()
+        [
+            "break",
+            "case",
+            "catch",
+            "classdef",
+            "continue",
+            "do",
+            "else",
+            "elseif",
+            "end",
+            "end_try_catch",
+            "end_unwind_protect",
+            "endfor",
+            "endfunction",
+            "endif",
+            "endswitch",
+            "endwhile",
+            "for",
+            "function",
+            "global",
+            "if",
+            "otherwise",
+            "parfor",
+            "persistent",
+            "return",
+            "spmd",
+            "switch",
+            "try",
+            "until",
+            "unwind_protect",
+            "unwind_protect_cleanup",
+            "while",
+            "arguments",
+            "nargin",
+            "nargout",
+            "varargin",
+            "varargout",
+        ]
     )
     templates: ClassVar[dict[str, str]] = {
         **{name: f"{name}({{0}})" for name in (*_SAME_EVERYWHERE, "abs", "erf", "erfc")},
@@ -105,7 +139,7 @@ class Matlab(Dialect):
         "binomial": "(gamma({0} + 1)./gamma({1} + 1)./gamma({0} - ({1}) + 1))",
         "uppergamma": "(gamma({0}).*gammainc({1}, {0}, 'upper'))",
         "lowergamma": "(gamma({0}).*gammainc({1}, {0}))",
-        "integrate": "integral(@({1}) {0}, {rest}, 'ArrayValued', true, 'RelTol', 1e-11)",
+        "integrate": "integral(@({1}) arrayfun(@({1}) {0}, {1}), {rest}, 'RelTol', 1e-11)",
         "rootsum": "real(sum(arrayfun(@({1}) {0}, roots([{rest}]))))",
     }
 
@@ -123,12 +157,81 @@ class Matlab(Dialect):
 class C(Dialect):
     language = "C"
     reserved = frozenset(
-        "alignas alignof asm auto bool break case char const constexpr continue default do double "
-        "else enum extern false float for goto if inline int long nullptr register restrict "
-        "return short signed sizeof static struct switch true typedef typeof union unsigned void "
-        "volatile while main linux unix complex imaginary I NAN INFINITY pow cpow cexp creal "
-        "polynomial_roots gamma y0 y1 yn j0 j1 jn tan round floor ceil abs exit time index "
-        "remainder signgam".split()
+        [
+            "alignas",
+            "alignof",
+            "asm",
+            "auto",
+            "bool",
+            "break",
+            "case",
+            "char",
+            "const",
+            "constexpr",
+            "continue",
+            "default",
+            "do",
+            "double",
+            "else",
+            "enum",
+            "extern",
+            "false",
+            "float",
+            "for",
+            "goto",
+            "if",
+            "inline",
+            "int",
+            "long",
+            "nullptr",
+            "register",
+            "restrict",
+            "return",
+            "short",
+            "signed",
+            "sizeof",
+            "static",
+            "struct",
+            "switch",
+            "true",
+            "typedef",
+            "typeof",
+            "union",
+            "unsigned",
+            "void",
+            "volatile",
+            "while",
+            "main",
+            "linux",
+            "unix",
+            "complex",
+            "imaginary",
+            "I",
+            "NAN",
+            "INFINITY",
+            "pow",
+            "cpow",
+            "cexp",
+            "creal",
+            "polynomial_roots",
+            "gamma",
+            "y0",
+            "y1",
+            "yn",
+            "j0",
+            "j1",
+            "jn",
+            "tan",
+            "round",
+            "floor",
+            "ceil",
+            "abs",
+            "exit",
+            "time",
+            "index",
+            "remainder",
+            "signgam",
+        ]
     )
     templates: ClassVar[dict[str, str]] = {
         **{name: f"{name}({{0}})" for name in (*_SAME_EVERYWHERE, "erf", "erfc")},

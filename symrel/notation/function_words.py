@@ -1,0 +1,200 @@
+"""Calls: exp(x), Gamma(k, x), weibull(shape=2, scale=10), E[g]."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from fractions import Fraction
+
+from symrel.errors import suggestion
+from symrel.notation.arithmetic import OPENING, WordReader
+from symrel.notation.cursor import Cursor
+from symrel.notation.spelling import Spelling, read_spelling
+from symrel.notation.tree import (
+    ONE,
+    TIME,
+    Call,
+    Law,
+    Name,
+    Node,
+    Number,
+    Quotient,
+)
+from symrel.notation.vocabulary import (
+    FUNCTION_ALIASES,
+    FUNCTIONS,
+    LAW_FAMILIES,
+    MANY,
+    OF_A_LAW,
+)
+
+
+class FunctionReader(WordReader):
+    """Reads a function or a law family with its arguments."""
+
+    def read(self, spelling: Spelling) -> Node | None:
+        cursor, name = self.cursor, spelling.name
+        name = FUNCTION_ALIASES.get(name, name)
+        if spelling.is_decorated:
+            return None
+        if name == "E" and cursor.sees(r"\["):
+            return self._expectation()
+        is_declared = self.lexicon.declared(spelling.name)
+        if name == "gamma" and cursor.sees(r"\("):
+            return self._gamma(spelling, bool(is_declared))
+        if name.lower() in LAW_FAMILIES - {"general", "gamma"} and cursor.sees(r"\("):
+            return self._call(name.lower(), spelling)
+        if name == "log_e" or (name == "log10" and cursor.sees(r"\(")):
+            logarithm = self._call("log", spelling)
+            ten = Call("log", (Number(Fraction(10)),))
+            return logarithm if name == "log_e" else Quotient(logarithm, ten)
+        if name not in FUNCTIONS:
+            return None
+        if cursor.sees(rf"{OPENING}|\{{"):
+            if is_declared and name == "Gamma":
+                raise cursor.error(
+                    "Gamma is a parameter here. Write Gamma*(x) for a product, "
+                    "or factorial(x - 1) for the function.",
+                    spelling.start,
+                )
+            return self._call(name, spelling)
+        takes_bare = name in ("exp", "log", "sin", "cos", "sinh", "cosh", "sqrt")
+        return self._bare_call(name) if takes_bare and not is_declared else None
+
+    def _bare_call(self, name: str) -> Node:
+        r"""`\cos 2t` and `\log \phi`: the argument runs to the end of the term."""
+        cursor = self.cursor
+        if cursor.sees(r"\^"):
+            raise cursor.error(f"Write {name}(x), with any power after the bracket.")
+        with cursor.deeper():
+            factors = [self.parser.power()]
+            while self.parser.sees_factor() and cursor.sees(r"[A-Za-zΑ-ω\\]"):
+                factors.append(self.parser.power())
+        is_plain = all(isinstance(factor, Name | Number) for factor in factors)
+        is_wave = name != "log" and factors[-1] == TIME
+        is_clear = len(factors) == 1 or (is_plain and is_wave)
+        if not is_clear or self.parser.sees_factor() or cursor.sees("/"):
+            raise cursor.error(f"It is not clear where the argument ends. Write {name}(...).")
+        return Call(name, (self.parser.multiplied(factors),))
+
+    def _gamma(self, spelling: Spelling, is_declared: bool) -> Node | None:
+        """A law, the incomplete gamma function, or the parameter gamma times a bracket."""
+        cursor = self.cursor
+        if _has_several_arguments(cursor):
+            is_law = not spelling.is_greek or cursor.sees(r"\(\s*\w+\s*=")
+            return self._call("gamma" if is_law else "lowergamma", spelling)
+        if is_declared or spelling.is_greek:
+            return None
+        if self.lexicon.knows_model:
+            return self._call("Gamma", spelling)
+        if cursor.sees(r"\((?:[^()]*/|[\d.\s]+\))"):
+            raise cursor.error(
+                "Write Gamma(x) for the function, or gamma*(x) for a product.", spelling.start
+            )
+        return None
+
+    def _call(self, name: str, spelling: Spelling) -> Node:
+        cursor = self.cursor
+        if name == "Gamma" and cursor.sees(r"\(\s*\w+\s*="):
+            name = "gamma"
+        is_family = name in LAW_FAMILIES
+        arguments: list[Node] = []
+        keywords: list[str] = []
+        opening = self.parser.open()
+        outer = self.parser.inside_root
+        self.parser.inside_root |= name == "sqrt"
+        with cursor.deeper():
+            while not arguments or cursor.take(","):
+                if is_family and (keyword := self._keyword()):
+                    keywords.append(keyword)
+                elif keywords:
+                    raise cursor.error("After a named argument, each argument needs its name.")
+                if name in OF_A_LAW and not arguments:
+                    arguments.append(self._law_argument(name))
+                else:
+                    arguments.append(self._list() if is_family else self.parser.sum())
+        self.parser.inside_root = outer
+        self.parser.close(opening)
+        if is_family:
+            return Call(name, tuple(arguments), tuple(keywords))
+        return self._checked(Call(name, tuple(arguments)), spelling.start)
+
+    def _checked(self, call: Call, start: int) -> Call:
+        name, arguments = call.function, call.arguments
+        least, most = FUNCTIONS[name]
+        if not least <= len(arguments) <= most:
+            count = {least: "", MANY: " or more"}.get(most, f" or {most}")
+            plural = "s" * (most > 1)
+            raise self.cursor.error(f"{name} takes {least}{count} argument{plural}.", start)
+        names = arguments[1:2] if name in ("integrate", "rootsum") else arguments[1:]
+        if name in ("diff", "elasticity", "leading", "integrate", "rootsum"):
+            for variable in names:
+                if not isinstance(variable, Name):
+                    raise self.cursor.error(f"{name} needs a name after its first comma.", start)
+                if name in ("integrate", "rootsum"):
+                    self.lexicon.bind(variable.name)
+        order = arguments[-1] if (name, len(arguments)) in (("moment", 2), ("laplace", 3)) else ONE
+        if not isinstance(order, Number) or order.value.denominator != 1:
+            raise self.cursor.error(f"The last argument of {name} is a whole number.", start)
+        return replace(call, function="uppergamma") if name == "Gamma" and names else call
+
+    def _keyword(self) -> str | None:
+        match = self.cursor.take(r"(\\?[A-Za-z]\w*|[Α-ω]|\\mathrm\{\w+\})\s*=")
+        if match is None:
+            return None
+        written = Cursor(self.cursor.source, *match.span(1))
+        spelling = read_spelling(written, lambda _, letters, __: len(letters))
+        return spelling.name if spelling else match[1]
+
+    def _list(self) -> Node:
+        """A law's argument, in which square brackets make a list."""
+        cursor = self.cursor
+        if not cursor.sees(r"\["):
+            return self.parser.sum()
+        opening = self.parser.open()
+        with cursor.deeper():
+            items = [self._list()]
+            while cursor.take(",") and not cursor.sees(r"\]"):
+                items.append(self._list())
+        self.parser.close(opening)
+        return Call("list", tuple(items))
+
+    def _law_argument(self, function: str) -> Node:
+        start = self.cursor.next_position()
+        node = self.parser.sum()
+        if isinstance(node, Law) or (isinstance(node, Call) and node.function in LAW_FAMILIES):
+            return node
+        if isinstance(node, Call) and node.function == "hazard":
+            return node
+        if function == "hazard" and not self.cursor.sees(","):
+            self.lexicon.bind("x")
+            return node
+        scope = self.scope
+        if isinstance(node, Name) and not (scope.laws or scope.parameters or scope.sets):
+            self.lexicon.bind(node.name)
+            return Law(node.name)
+        hint = suggestion(node.name, scope.laws) if isinstance(node, Name) else ""
+        raise self.cursor.error(f"The first argument of {function} must be a law.{hint}", start)
+
+    def _expectation(self) -> Node | None:
+        """`E[g]` and `E[g^2]`."""
+        cursor, before = self.cursor, self.cursor.position
+        opening = self.parser.open()
+        spelling = read_spelling(cursor, lambda _, letters, __: len(letters))
+        law = spelling and not spelling.is_decorated and self.lexicon.law(spelling.name)
+        if not law or not cursor.sees(r"[\]^]"):
+            cursor.position = before
+            return None
+        order = (self.parser.exponent(),) if cursor.take(r"\^") else ()
+        self.parser.close(opening)
+        return self._checked(Call("moment" if order else "mean", (Law(law), *order)), before)
+
+
+def _has_several_arguments(cursor: Cursor) -> bool:
+    """Whether the bracket at the cursor holds a comma or an equals sign of its own."""
+    depth = 0
+    for sign in re.compile(r"[][(){},=]").finditer(cursor.text, cursor.position, cursor.end):
+        depth += (sign[0] in "([{") - (sign[0] in ")]}")
+        if depth == 0 or (depth == 1 and sign[0] in ",="):
+            return depth == 1
+    return False

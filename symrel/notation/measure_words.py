@@ -1,0 +1,102 @@
+"""The measure language, and the symbols that papers use for measures."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from symrel.notation.arithmetic import VARIABLE_ARGUMENT, WordReader
+from symrel.notation.atoms import Domain, Measure
+from symrel.notation.spelling import Spelling
+from symrel.notation.states import read_brackets
+from symrel.notation.tree import (
+    Call,
+    MeasureWord,
+    Node,
+)
+from symrel.notation.vocabulary import (
+    MEASURE_LETTERS,
+    MEASURES,
+    NAMED,
+)
+
+
+class MeasureReader(WordReader):
+    """Reads a measure with its brackets and its argument."""
+
+    def read(self, spelling: Spelling) -> Node | None:
+        if not (self.scope.with_measures or self.scope.with_equations):
+            return None
+        if not (measure := self._measure_named(spelling)):
+            return None
+        node = self._in_domain(measure, spelling)
+        if spelling.primes + (spelling.accent == "dot") > 1:
+            raise self.cursor.error("Only a first derivative can be read.", spelling.start)
+        return Call("d_dt", (node,)) if spelling.primes or spelling.accent == "dot" else node
+
+    def _measure_named(self, spelling: Spelling) -> Measure | None:
+        cursor, lexicon, name = self.cursor, self.lexicon, spelling.name
+        declared = lexicon.declared(name)
+        if spelling.is_decorated and lexicon.declared(spelling.full_name):
+            return None
+        if declared in self.scope.measures and declared is not None and not spelling.label:
+            return Measure("named", name=declared)
+        has_variable = cursor.sees(VARIABLE_ARGUMENT)
+        if (kind := lexicon.measure_kind(name)) and not spelling.label:
+            if MEASURES[kind].brackets or (kind == "reliability" and cursor.sees(r"\[")):
+                return read_brackets(kind, cursor, lexicon, is_parameter=bool(declared))
+            return None if declared else Measure(kind)
+        if name in MEASURE_LETTERS and not declared and not spelling.label:
+            is_applied = has_variable or cursor.sees(r"\*\(s\)|\(\s*(?:[\d.]+|u|∞|oo|\\infty)\s*\)")
+            return Measure(MEASURE_LETTERS[name]) if is_applied else None
+        if declared and not (spelling.label or has_variable):
+            return None
+        if self.scope.with_equations and spelling.primes and name[0] == "p":
+            name = "P" + name[1:]
+        probability = None if spelling.label else lexicon.probability(name)
+        return probability or lexicon.kernel_quantity(spelling)
+
+    def _in_domain(self, measure: Measure, spelling: Spelling) -> Node:
+        """A measure with its `(t)`, `(s)`, `(10)` or nothing."""
+        cursor = self.cursor
+        domains = MEASURES.get(measure.kind, NAMED).domains
+        word = measure.name if measure.kind == "named" else measure.kind
+        is_transform = spelling.stars or spelling.accent in ("bar", "tilde", "hat")
+        if Domain.LAPLACE in domains and cursor.take(r"\^\s*(?:\*|\{\s*\*+\s*\})|\*(?=\(s\))"):
+            is_transform = True
+        if variable := cursor.take(VARIABLE_ARGUMENT):
+            domain = Domain(variable[1])
+        elif cursor.take(r"\(\s*(?:∞|oo|\\infty)\s*\)"):
+            domain = Domain.LONG_RUN
+        elif Domain.TIME in domains and not is_transform and self._sees_time(measure):
+            return Call("at_time", (_in(measure, Domain.TIME), self.parser.bracketed()))
+        elif (self.scope.with_equations and measure.kind == "P") or spelling.primes:
+            domain = Domain.TIME
+        else:
+            domain = domains[0]
+        if is_transform and not (variable and domain is Domain.LAPLACE):
+            raise cursor.error(f"The transform of a measure is written {word}(s).", spelling.start)
+        if spelling.stars == 1 and measure.kind == "Q" and spelling.name[0] == "Q":
+            raise cursor.error("Write q^*(s) or Q^{**}(s) for the kernel.", spelling.start)
+        if domain not in domains:
+            shown = f"{word}({domain})" if domain else f"a long-run {word}"
+            raise cursor.error(f"There is no such measure as {shown}.", spelling.start)
+        return _in(measure, domain)
+
+    def _sees_time(self, measure: Measure) -> bool:
+        """Whether a bracket after a measure is its time, and not a factor."""
+        cursor = self.cursor
+        if not cursor.sees(r"\("):
+            return False
+        if cursor.sees(r"\(\s*[\d.]+(?:[eE][-+]?\d+|/\d+)?\s*\)"):
+            return True
+        if self.scope.with_equations:
+            return False
+        if cursor.sees(r"\(\s*[\\\wΑ-ω{}]+\s*\)") or measure.kind in ("reliability", "Q"):
+            return True
+        if cursor.touching(r"\(") and not cursor.sees(r"\(\s*1\s*-"):
+            raise cursor.error("Write * for a product, or at_time(M(t), T) for a value at time T.")
+        return False
+
+
+def _in(measure: Measure, domain: Domain) -> MeasureWord:
+    return MeasureWord(replace(measure, domain=domain))

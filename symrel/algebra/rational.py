@@ -138,12 +138,13 @@ class Field:
             return value
         if value.field.generators == self.generators:
             return RationalFunction(self, value.numerator, value.denominator)
-        position = {generator: i for i, generator in enumerate(self.generators)}
-        used = value.generators
-        mapping = {i: position[g] for i, g in enumerate(value.field.generators) if g in used}
+        # Not `project_to_context`: it ignores its mapping when the two rings are of one size.
+        images = [self.ring.constant(0)] * value.field.ring.nvars()
+        for i, generator in enumerate(value.field.generators):
+            if generator in value.generators:
+                images[i] = self.variables[generator]
         numerator, denominator = (
-            part.project_to_context(self.ring, mapping=mapping)
-            for part in (value.numerator, value.denominator)
+            part.compose(*images, ctx=self.ring) for part in (value.numerator, value.denominator)
         )
         return RationalFunction(self, numerator, denominator)
 

@@ -1,0 +1,72 @@
+"""Sparse elimination against SymPy's dense algorithms and against the equations themselves."""
+
+import random
+
+import pytest
+import sympy
+from sympy.abc import a, b, c
+
+from symrel.algebra import modular
+from symrel.algebra.elimination import determinant, solve_linear
+from symrel.algebra.rational import Field, RationalFunction, add_all
+
+FIELD = Field([a, b, c])
+ENTRIES = {
+    "numbers": [1, -2, 3, sympy.Rational(5, 7)],
+    "homogeneous": [a, -b, 2 * a - b, 3 * b],
+    "mixed": [a, -b, 1 / (a + c), c - 1, 2],
+}
+POINT = {a: 101, b: sympy.Rational(-37, 11), c: 1009}
+
+
+def matrix(seed, size, entries):
+    draw = random.Random(seed)
+    shuffled = draw.sample(range(size), size)
+    return [
+        {j: FIELD(draw.choice(entries)) for j in (shuffled[i], *draw.sample(range(size), 2))}
+        for i in range(size)
+    ]
+
+
+@pytest.mark.parametrize("kind", ENTRIES)
+@pytest.mark.parametrize("seed", range(8))
+def test_solutions_and_determinants(kind, seed):
+    size = [2, 4, 7, 11][seed % 4]
+    rows = matrix(seed, size, ENTRIES[kind])
+    numbers = [[row.get(j, FIELD(0)).to_sympy().subs(POINT) for j in range(size)] for row in rows]
+    expected = sympy.Matrix(numbers).det(method="domain-ge")
+    assert determinant(rows).substitute(POINT) == expected
+    right = [FIELD(i % 3) for i in range(size)]
+    if expected == 0:
+        with pytest.raises(ZeroDivisionError):
+            solve_linear(rows, right)
+        return
+    x = solve_linear(rows, right)
+    assert [add_all((v * x[j] for j, v in row.items()), FIELD(0)) for row in rows] == right
+
+
+@pytest.mark.parametrize("size", [2, 12])
+@pytest.mark.parametrize("entry", [a, sympy.Integer(3)])
+def test_a_singular_matrix(size, entry):
+    rows = [{i: FIELD(entry), (i + 1) % size: FIELD(-entry)} for i in range(size)]
+    assert determinant(rows) == 0
+    with pytest.raises(ZeroDivisionError):
+        solve_linear(rows, [FIELD(1)] * size)
+
+
+def test_entries_from_different_fields_and_no_entries():
+    of = RationalFunction.of
+    assert solve_linear([{0: of(a)}], [of(b)]) == [of(b / a)]
+    assert solve_linear([], []) == []
+    assert determinant([]) == 1
+
+
+@pytest.mark.parametrize("size", [5, 400])
+def test_solving_modulo_the_prime(size):
+    assert sympy.isprime(modular.PRIME)
+    draw = random.Random(size)
+    rows = [
+        {j % size: draw.randint(1, 10**9) for j in (i - 1, i, i + 1, i + 3)} for i in range(size)
+    ]
+    x = [draw.randrange(modular.PRIME) for _ in rows]
+    assert modular.solve(rows, [sum(v * x[j] for j, v in row.items()) for row in rows]) == x

@@ -22,8 +22,7 @@ from symrel.derivation.paths import (
     regeneration_states,
 )
 from symrel.derivation.phases import Process
-from symrel.derivation.solve import _reward as reward_of
-from symrel.derivation.solve import _targets as targets_of
+from symrel.derivation.solve import reward_of, targets_of
 from symrel.errors import InputError, LimitError, UnsupportedError, suggestion
 from symrel.formula.solutions import Combination, Explicit, Solution
 from symrel.model.diagram import Reward

@@ -17,7 +17,9 @@ from symrel.algebra import guarded
 from symrel.algebra.rational import Field, RationalFunction
 from symrel.derivation.curves import Curve, Shape, add_arrivals, as_function
 from symrel.derivation.phases import Key, Nodes, Step, in_order
+from symrel.errors import NoClosedFormError
 from symrel.model import ages
+from symrel.model.families import Law
 from symrel.model.integrals import AGE, ZERO, standard
 from symrel.notation.atoms import Density, LawName, Survival
 
@@ -41,6 +43,11 @@ class Integrator:
     """Integrates over age. The passages of one model share its results."""
 
     def __init__(self, nodes: Nodes, laws: ages.Laws) -> None:
+        clocks = sorted({clock for node in nodes.values() for clock in node.clocks})
+        nested = [c for c in clocks if _is_unintegrated(laws[c])]
+        if nested and not any(laws[clock].is_open for clock in clocks):
+            # The numeric path is a hundred times faster than quadrature within quadrature.
+            raise NoClosedFormError(f"The hazard rate of {nested[0]} has no closed integral.")
         self.laws = laws
         self.field = Field.of(step.weight for node in nodes.values() for step in node.steps)
         self._known: dict[tuple[Shape, sympy.Expr], RationalFunction] = {}
@@ -144,6 +151,10 @@ class Passage:
     ) -> RationalFunction:
         factor = self._clock_factor(self.nodes[key].clocks, firing)
         return self._integrate(self.curves[key], factor, z, order)
+
+
+def _is_unintegrated(law: Law) -> bool:
+    return law.family == "hazard" and law.survival(AGE).has(sympy.Integral)
 
 
 def _difficulty(value: RationalFunction) -> tuple[bool, int, int]:

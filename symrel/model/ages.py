@@ -52,12 +52,12 @@ def integrate_up_to(
 
 
 def pieces(integrand: sympy.Expr, low: sympy.Expr, high: sympy.Expr, laws: Laws) -> list[Piece]:
-    """A product as smooth pieces, with bounded and phase-type laws written out."""
+    """A product as smooth pieces, with piecewise and phase-type laws written out."""
     smooth, choices, deadlines = ONE, [], {}
     for factor in sympy.Mul.make_args(integrand):
         atom, power = factor.as_base_exp()
         law = _law_of(atom, laws)
-        if not (law and (law.phases or not law.support[1].is_infinite) and power.is_Integer):
+        if not (law and (law.phases or not law.is_smooth) and power.is_Integer):
             smooth *= factor
         elif isinstance(atom, Density):
             choices += [law.density_pieces] * int(power)
@@ -139,8 +139,12 @@ def over_piece(piece: Piece, laws: Laws) -> sympy.Expr:
     if (low, high) == (0, sympy.oo) and (closed := _by_transforms(value, laws)) is not None:
         return closed
     constant, varying = value.as_independent(AGE, as_Add=False)
-    if isinstance(varying, Density) and (law := _law_of(varying, laws)):
+    law = _law_of(varying, laws)
+    if law and isinstance(varying, Density):
         return constant * (law.survival(low) - (ZERO if high.is_infinite else law.survival(high)))
+    if law:
+        until = law.moment(1) if high.is_infinite else law.limited_mean(high)
+        return constant * (until - (ZERO if low == 0 else law.limited_mean(low)))
     return integral(written_out(value, laws), low, high)
 
 

@@ -12,7 +12,7 @@ import sympy
 from symrel import limits
 from symrel.algebra.rational import Field, RationalFunction
 from symrel.errors import NoClosedFormError, UnsupportedError
-from symrel.model.integrals import AGE, ONE, ZERO, at_age, decayed, integral
+from symrel.model.integrals import AGE, ONE, ZERO, decayed, integral
 from symrel.notation.atoms import (
     Density,
     Hazard,
@@ -74,7 +74,12 @@ class Law:
 
     def moment(self, n: int) -> sympy.Expr:
         """E[X**n], for n >= 1."""
-        return n * integral(AGE ** (n - 1) * self.survival(AGE), ZERO, sympy.oo)
+        parts = (integral(AGE ** (n - 1) * g, low, high) for low, high, g in self.survival_pieces)
+        return n * sympy.Add(*parts)
+
+    def limited_mean(self, x: sympy.Expr) -> sympy.Expr:
+        """E[min(X, x)], the integral of the survival function from 0 to x."""
+        return integral(self.survival(AGE), ZERO, x)
 
     @property
     def phases(self) -> int | None:
@@ -103,6 +108,11 @@ class Law:
     def density_pieces(self) -> tuple[Piece, ...]:
         """The density as smooth pieces and point masses; it is 0 elsewhere."""
         return (Piece(ZERO, sympy.oo, self.density(AGE)),)
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether one formula gives the survival function at all ages."""
+        return self.survival_pieces[0].high == sympy.oo
 
     def _transform(self, z: sympy.Expr, order: int) -> sympy.Expr:
         weight = AGE**order * sympy.exp(-z * AGE)
@@ -160,6 +170,10 @@ class Gamma(Law):
 
     def moment(self, n: int) -> sympy.Expr:
         return sympy.Mul(*((self.shape + k) / self.rate for k in range(n)))
+
+    def limited_mean(self, x: sympy.Expr) -> sympy.Expr:
+        ended = sympy.lowergamma(self.shape + 1, self.rate * x) / sympy.gamma(self.shape)
+        return x * self.survival(x) + ended / self.rate
 
     def _transform(self, z: sympy.Expr, order: int) -> sympy.Expr:
         ratio = self.rate / (self.rate + z)
@@ -294,21 +308,9 @@ class Lognormal(Law):
     def moment(self, n: int) -> sympy.Expr:
         return sympy.exp(n * self.arguments["mu"] + (n * self.arguments["sigma"]) ** 2 / 2)
 
-
-class HazardLaw(Law):
-    """P(X > x) = exp(-integral of the rate from 0 to x). The rate is a function of `AGE`."""
-
-    family = "hazard"
-
-    @cached_property
-    def _survival(self) -> sympy.Expr:
-        return sympy.exp(-integral(self.arguments["rate"], ZERO, AGE))
-
-    def survival(self, x: sympy.Expr) -> sympy.Expr:
-        return ONE if x == 0 else at_age(self._survival, x)
-
-    def hazard(self, x: sympy.Expr) -> sympy.Expr:
-        return self.arguments["rate"].xreplace({AGE: x})
+    def limited_mean(self, x: sympy.Expr) -> sympy.Expr:
+        ended = sympy.erfc((self.arguments["sigma"] - self._score(x)) / sympy.sqrt(2)) / 2
+        return x * self.survival(x) + ended * self.moment(1)
 
 
 _Z = sympy.Dummy("r", dummy_index=1)

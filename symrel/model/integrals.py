@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import lru_cache
 from itertools import count, product
 from typing import NamedTuple
@@ -12,6 +12,7 @@ import sympy
 from symrel.algebra.rational import RationalFunction
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
+Rewrite = Callable[[sympy.Expr], sympy.Expr]
 
 
 def _bound_variable(name: str) -> sympy.Dummy:
@@ -57,7 +58,7 @@ def monomials(expr: sympy.Expr) -> list[Monomial]:
     base, power = expr.as_base_exp()
     scale, varying = base.as_independent(AGE, as_Add=False)
     if varying == AGE and not power.has(AGE):
-        return [Monomial(scale**power, power)]
+        return [Monomial(_for_positive_parameters(scale**power, sympy.expand_power_exp), power)]
     return [Monomial(ONE, rest=expr)]
 
 
@@ -87,11 +88,11 @@ def standard(rate: sympy.Expr) -> sympy.Expr:
     return sympy.Add(*(term / bottom for term in sympy.Add.make_args(top)))
 
 
-def _for_positive_parameters(expr: sympy.Expr) -> sympy.Expr:
-    """`expr` with the powers of powers joined, which is right where all symbols are positive."""
+def _for_positive_parameters(expr: sympy.Expr, rewrite: Rewrite = sympy.powdenest) -> sympy.Expr:
+    """`expr` with its powers rewritten by rules that hold where all symbols are positive."""
     positive = {x: sympy.Dummy(positive=True) for x in expr.free_symbols}
-    joined = sympy.powdenest(expr.xreplace(positive))
-    return joined.xreplace({dummy: x for x, dummy in positive.items()})
+    rewritten = rewrite(expr.xreplace(positive)) if positive else expr
+    return rewritten.xreplace({dummy: x for x, dummy in positive.items()})
 
 
 @lru_cache(maxsize=4096)
@@ -212,9 +213,15 @@ def _of_stretched_exponential(
     def head(x: sympy.Expr) -> sympy.Expr:
         if x == 0:
             return ZERO
-        return sympy.gamma(order) if x.is_infinite else sympy.lowergamma(order, c * x**k)
+        if x.is_infinite:
+            return sympy.gamma(order)
+        return _for_positive_parameters(sympy.lowergamma(order, c * x**k), _joined_powers)
 
     return (head(high) - head(low)) * _for_positive_parameters(c**-order) / k
+
+
+def _joined_powers(expr: sympy.Expr) -> sympy.Expr:
+    return sympy.powsimp(expr, deep=True)
 
 
 def _of_gaussian(

@@ -13,6 +13,7 @@ from symrel.algebra.rational import RationalFunction
 from symrel.errors import InputError, suggestion
 from symrel.model import families
 from symrel.model.families import Law
+from symrel.model.hazards import HazardLaw, hazard_law
 from symrel.model.integrals import AGE, sign
 from symrel.notation.atoms import Items, Keyword, LawName, LawTerm, Named
 from symrel.notation.names import s, t
@@ -190,33 +191,7 @@ def _hazard(arguments: Arguments) -> Law:
     rate = written.xreplace({_X: AGE, t: AGE})
     if not rate.has(AGE):
         return _exponential({"rate": rate})
-    _require_proper(rate)
-    return families.HazardLaw({"rate": rate})
-
-
-def _require_proper(rate: sympy.Expr) -> None:
-    """Refuse a hazard rate that is seen to be negative, or to give no finite mean."""
-    if sign(rate) in (-1, 0):
-        raise InputError("the rate must be positive.")
-    if sign(rate) is None and rate.free_symbols == {AGE}:
-        for x in (sympy.Integer(2) ** k for k in range(-10, 11)):
-            if rate.evalf(subs={AGE: x}).is_extended_nonnegative is False:
-                raise InputError(f"the rate is negative or not real at age {plain(x)}.")
-    age = sympy.Dummy(positive=True)
-    positive = {x: sympy.Dummy(positive=True) for x in rate.free_symbols} | {AGE: age}
-    # With a rate like c / x, the survival function falls as x**-c: the mean needs c > 1.
-    near, far = (_limit(age * rate.xreplace(positive), age, end) for end in (0, sympy.oo))
-    if near.is_extended_nonzero:
-        raise InputError("the rate must be integrable from age 0.")
-    if (far - 1).is_extended_nonpositive:
-        raise InputError("the rate falls so fast with age that the mean time is not finite.")
-
-
-def _limit(expr: sympy.Expr, x: sympy.Symbol, end: sympy.Expr) -> sympy.Expr:
-    try:
-        return sympy.limit(expr, x, end)
-    except (NotImplementedError, TypeError, ValueError, sympy.PoleError):
-        return sympy.nan
+    return hazard_law(rate)
 
 
 def _gumbel_hougaard(arguments: Arguments) -> Law:
@@ -235,7 +210,7 @@ def _gumbel_hougaard(arguments: Arguments) -> Law:
         rate = sympy.exp(x)
     else:
         rate = sympy.exp((x**theta + sympy.log(phi) ** theta) ** (1 / theta))
-    return families.HazardLaw({"rate": rate}) if x == AGE else families.Exponential({"rate": rate})
+    return HazardLaw({"rate": rate}) if x == AGE else families.Exponential({"rate": rate})
 
 
 _SIGNATURES = {

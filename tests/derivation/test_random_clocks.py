@@ -9,6 +9,7 @@ import symrel
 from symrel.derivation.embedded import kernel_form
 from symrel.model.laws import substitute_laws
 from symrel.notation.atoms import Measure
+from symrel.numeric.evaluate import evaluate
 from tests.support.clocks import ErlangChain, random_sketch
 
 S = Fraction(1, 3)
@@ -49,11 +50,21 @@ def test_kernel_forms_give_the_expanded_chain(seed):
         assert form.expr.xreplace(values) == expected[text], text
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_bounded_laws_agree_with_the_numeric_path(seed):
+    sketch = random_sketch(seed, regenerative=True)
+    laws = {"g": "uniform(1/2, 2)", "h": "deterministic(5/4)"}
+    model = sketch.model({clock: laws[clock] for clock in sketch.laws})
+    for kind in ("availability", "mtsf"):
+        expected = float(evaluate(model, Measure(kind))[0])
+        assert symrel.derive(model, kind).value == pytest.approx(expected, rel=1e-9), kind
+
+
 @pytest.mark.parametrize(("seed", "regenerative"), [(0, True), (1, True), (2, False), (3, False)])
 def test_simulation_gives_the_expanded_chain(seed, regenerative):
     sketch = random_sketch(seed, regenerative=regenerative)
     model, expected = sketch.model(sketch.laws), ErlangChain(sketch).measures(S)
     for measure in ("availability", "mtsf"):
-        low, high = symrel.simulate(model, measure, seed=seed).interval
-        assert high - low < 0.1 * expected[measure]
-        assert abs((low + high) / 2 - expected[measure]) < high - low, measure
+        run = symrel.simulate(model, measure, seed=seed, events=100_000, confidence=0.9999)
+        low, high = run.interval
+        assert low < expected[measure] < high < 1.2 * low, measure

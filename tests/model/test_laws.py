@@ -3,9 +3,10 @@
 import math
 
 import mpmath
+import numpy as np
 import pytest
 import sympy
-from scipy import integrate, linalg, stats
+from scipy import integrate, special, stats
 
 from symrel.errors import InputError, UnsupportedError
 from symrel.formula.evaluation import estimate
@@ -28,17 +29,37 @@ def number(expr):
 
 
 class Phases:
+    """A phase-type law by uniformisation at rate 4."""
+
     def __init__(self, alpha, rates):
-        self.alpha, self.rates = alpha, sympy.matrix2numpy(sympy.Matrix(rates), float)
+        step, vector, self.left = np.eye(len(alpha)) + np.array(rates) / 4, np.array(alpha), []
+        for _ in range(300):
+            self.left.append(vector.sum())
+            vector = vector @ step
+
+    def _steps_by(self, x):
+        k = np.arange(299)
+        return np.exp(special.xlogy(k, 4 * x) - 4 * x - special.gammaln(k + 1))
 
     def sf(self, x):
-        return (self.alpha @ linalg.expm(self.rates * x)).sum()
+        return self._steps_by(x) @ self.left[:-1]
 
     def pdf(self, x):
-        return -(self.alpha @ linalg.expm(self.rates * x) @ self.rates).sum()
+        return -4 * self._steps_by(x) @ np.diff(self.left)
+
+
+class Worn:
+    """No risk until age 1; then a rate that climbs to 1 at age 2, and stays there."""
+
+    def sf(self, x):
+        return math.exp(-(min(max(x - 1, 0), 1) ** 2) / 2 - max(x - 2, 0))
+
+    def pdf(self, x):
+        return min(max(x - 1, 0), 1) * self.sf(x)
 
 
 REFERENCES = {
+    "hazard(Heaviside(x - 1)*Min(x - 1, 1))": Worn(),
     "exponential(2)": stats.expon(scale=0.5),
     "erlang(3, 2)": stats.gamma(3, scale=0.5),
     "gamma(shape=2.5, scale=0.5)": stats.gamma(2.5, scale=0.5),
@@ -75,6 +96,7 @@ def test_a_law_agrees_with_its_reference(text):
         (own.survival(X), reference.sf(x)),
         (own.density(X), reference.pdf(x)),
         (own.hazard(X), reference.pdf(x) / reference.sf(x)),
+        (own.limited_mean(X), integrate.quad(reference.sf, 0, x, points=[1])[0]),
         (own.moment(2), expected(lambda u: u * u)),
         (own.transform(Z), expected(lambda u: math.exp(-z * u))),
         (own.transform(Z, 3), expected(lambda u: -(u**3) * math.exp(-z * u))),
@@ -135,6 +157,8 @@ def test_clocks_can_share_a_law():
         ("hazard(1/(1 + x))", "not finite"),
         ("hazard(2/x)", "integrable"),
         ("hazard(x - 1)", "negative"),
+        ("hazard(Min(x^2, 1))", "only linear"),
+        ("hazard(1 + Heaviside(x - a) + Heaviside(x - b))", "known order"),
         ("gumbel_hougaard(phi=0.5, theta=1.5)", "phi is below 1"),
         ("gumbel_hougaard(phi=2, theta=0.5)", "at least 1"),
     ],

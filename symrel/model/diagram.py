@@ -105,6 +105,10 @@ class Diagram:
         return self.rewards.keys()
 
     @property
+    def clock_names(self) -> Collection[str]:
+        return {arrow.law for arrow in self.transitions if arrow.law}
+
+    @property
     def generated_laws(self) -> Mapping[str, sympy.Expr]:
         return {}
 
@@ -143,6 +147,9 @@ class Dynamics(Protocol):
 
     @property
     def quantities(self) -> Collection[Quantity]: ...
+
+    @property
+    def clock_names(self) -> Collection[str]: ...
 
     @property
     def generated_laws(self) -> Mapping[str, sympy.Expr]:

@@ -83,7 +83,8 @@ def _state_table(model: Model) -> str:
 
 
 def _row(tag: str, cells: list[str]) -> str:
-    joined = "".join(f'<{tag} style="text-align: left">{cell}</{tag}>' for cell in cells)
+    style = "text-align: left; padding-right: 1em"
+    joined = "".join(f'<{tag} style="{style}">{cell}</{tag}>' for cell in cells)
     return f"<tr>{joined}</tr>"
 
 

@@ -17,7 +17,7 @@ from symrel.algebra.rational import RationalFunction
 from symrel.errors import Fault, InputError, suggestion
 from symrel.model.clocks import clock_faults
 from symrel.model.diagram import Diagram, Quantity
-from symrel.notation.atoms import MeasureAtom
+from symrel.notation.atoms import LawName, MeasureAtom
 from symrel.notation.names import s, t
 from symrel.notation.writer import plain
 
@@ -179,6 +179,20 @@ def warnings(model: Model) -> Iterator[str]:
         yield from map(str, faults_at_default_point(model))
     if isinstance(model.dynamics, Diagram):
         yield from _diagram_warnings(model)
+
+
+def unused_names(model: Model) -> Iterator[str]:
+    """A law that nothing uses; a definition that nothing uses and that a parameter resembles."""
+    dynamics = model.dynamics
+    written = {quantity.expr for quantity in dynamics.quantities}
+    written |= {*model.definitions.values(), *model.measures.values(), *model.law_terms.values()}
+    used = {symbol.name for expr in written for symbol in expr.free_symbols} | {*model.sizes}
+    used |= {law.content for expr in written if expr.has(LawName) for law in expr.atoms(LawName)}
+    used |= {*dynamics.clock_names}
+    for name in [*model.law_terms, *model.definitions]:
+        hint = "" if name in used else suggestion(name, model.parameters)
+        if name not in used and (hint or name in model.law_terms):
+            yield f"{name} is declared, but nothing uses it.{hint}"
 
 
 def _diagram_warnings(model: Model) -> Iterator[str]:

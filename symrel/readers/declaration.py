@@ -88,7 +88,7 @@ def read_model(document: Document, folder: Path = Path()) -> Model:
     reading.finish()
     reading.faults += validation.faults_at_default_point(model)
     reading.finish()
-    return replace(model, remarks=tuple(reading.remarks))
+    return replace(model, remarks=(*reading.remarks, *validation.unused_names(model)))
 
 
 def _with_dynamics(reading: Reading, kind: str, scope: Scope, model: Model, folder: Path) -> Model:

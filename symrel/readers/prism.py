@@ -183,6 +183,10 @@ class Program:
         return [Quantity(sympy.Symbol(x), "gain", f"The constant {x}") for x in open_names]
 
     @property
+    def clock_names(self) -> Collection[str]:
+        return ()
+
+    @property
     def generated_laws(self) -> Mapping[str, sympy.Expr]:
         return {}
 

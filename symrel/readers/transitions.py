@@ -27,6 +27,10 @@ _ARROW = re.compile(
 )
 _LABELLED_ARROW = re.compile(r"([^\\]*)\\xrightarrow\{(.*)\}\s*((?:\w|_\{\w+\})+)\W*")
 _RESTART = re.compile(r"[\s,;]restart[\s.,;]*$")
+_LAYOUT = re.compile(r"%.*|\\(?:begin|end)\{\w+\*?\}(?:\{[lcr| ]*\})?|\\hline|\\[][]|")
+"""A line of LaTeX that holds no transition."""
+_ENDS_NAME = re.compile(r"[][,:#\x00-\x1f]|->|'''")
+"""What would end a name in a transition or a measure, outside brackets such as (1,0)."""
 _FORM = "A transition is written S0 -> S1 : rate."
 
 
@@ -36,11 +40,10 @@ def state_name(written: object) -> str:
         written = f"({','.join(map(str, written))})"
     if isinstance(written, bool) or not isinstance(written, str | Integral | sympy.Symbol):
         raise InputError(f"The name of a state was expected, not {written!r:.60}.")
-    name = re.sub(r"(?<=[(,]) +| +(?=[,)])", "", read_state(str(written)))
+    name = read_state(str(written))
     if not name:
         raise InputError("The name of a state is missing.")
-    # These signs would end the name in a transition or a measure; (1,0) is a name all the same.
-    if sign := re.search(r"[][,:#]|->|'''|[\x00-\x1f]", re.sub(r"(?<=\()[\w\s,]*(?=\))", "", name)):
+    if sign := _ENDS_NAME.search(re.sub(r"\([\w\s,]*\)", "", name)):
         raise InputError(f"{name!r:.60} cannot name a state or a set, for it holds {sign[0]!r}.")
     return name
 
@@ -81,9 +84,8 @@ def _entries(reading: Reading) -> Iterator[tuple[Any, Keys, int]]:
     written = reading.get("transitions")
     if isinstance(written, str):
         for offset, line in enumerate(written.split("\n")):
-            if (content := clean(line.partition("#")[0]).replace("$", " ").strip()) and (
-                not content.startswith("%")
-            ):
+            content = clean(line.partition("#")[0]).replace("$", " ").strip()
+            if not _LAYOUT.fullmatch(content):
                 yield content, ("transitions",), offset
     elif isinstance(written, Mapping):
         for ends, label in written.items():

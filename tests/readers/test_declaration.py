@@ -33,6 +33,7 @@ def test_the_duplex_file():
         "S0 \uf0e0 S1 : 2\uf06c",
         r"$S_0 \to S_{1}$ : $2\lambda$,",
         r"S_0 \xrightarrow{2\lambda} S_1",
+        "\\begin{align*}\n% failure\nS_0 &\\to S_1 &&: 2\\lambda \\\\\n\\end{align*}",
         "S0->S1:lambda  # twice\nS0 -> S1 : lambda",
     ],
 )
@@ -147,6 +148,12 @@ def test_warnings():
     assert "z" in unused
     assert unreachable.startswith("S4 cannot be reached from S0")
     assert lasting.startswith("Nothing leaves S3")
+
+
+@pytest.mark.parametrize("keys", [{"laws": {"g1": "general"}}, {"define": {"G": "2 mu"}}])
+def test_a_declaration_that_misses_its_name_is_warned_of(keys):
+    (warning,) = Model.from_transitions("S0 -> S1 : g", **keys).warnings
+    assert warning.endswith("nothing uses it. Did you mean 'g'?")
 
 
 def test_laws_and_branches():

@@ -84,6 +84,10 @@ class System:
         return [*self.design.quantities(), *reward_quantities(self.labels.rewards)]
 
     @property
+    def clock_names(self) -> Collection[str]:
+        return [name for name, _ in self.design.clocks.values()]
+
+    @property
     def generated_laws(self) -> Mapping[str, sympy.Expr]:
         return {name: law for name, law in self.design.clocks.values() if law != LawName(name)}
 

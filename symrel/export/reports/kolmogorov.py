@@ -62,8 +62,8 @@ class Kolmogorov(ByStateProbabilities):
         page, letter = self.page, self.page.symbols.kernel_letter("P")
         page.heading("The Chapman–Kolmogorov equations")
         page.say(
-            f"Let ${letter}_{{i}}(t)$ be the probability that the system is in state $i$ at time $t$."
-            " It changes by the flow into that state less the flow out of it:"
+            f"Let ${letter}_{{i}}(t)$ be the probability that the system is in state $i$ at time"
+            " $t$. It changes by the flow into that state less the flow out of it:"
         )
         page.show(
             (
@@ -115,8 +115,8 @@ class Kolmogorov(ByStateProbabilities):
         page, letter = self.page, self.page.symbols.kernel_letter("P")
         page.heading("Solution by Laplace transforms")
         page.say(
-            rf"Write ${letter}_{{i}}^{{*}}(s) = \int_{{0}}^{{\infty}} e^{{-st}} {letter}_{{i}}(t) \, \mathrm{{d}}t$."
-            " With the initial conditions, @ become",
+            rf"Write ${letter}_{{i}}^{{*}}(s) = \int_{{0}}^{{\infty}} e^{{-st}}"
+            rf" {letter}_{{i}}(t) \, \mathrm{{d}}t$. With the initial conditions, @ become",
             Reference("differential"),
         )
         starts = {state: page.tree(p) for state, p in self.model.initial.items()}
@@ -165,8 +165,8 @@ class Kolmogorov(ByStateProbabilities):
             return [page.term(row[j], mean(j)) for j in states if j in row]
 
         page.say(
-            f"Make @ absorbing, and let ${letter}_{{i}}$ be the mean time to absorption from state $i$."
-            " Conditioning on the first transition gives",
+            f"Make @ absorbing, and let ${letter}_{{i}}$ be the mean time to absorption from"
+            " state $i$. Conditioning on the first transition gives",
             self.absorbed(targets),
         )
         page.show(

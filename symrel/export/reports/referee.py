@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from symrel.export.document.structure import (
     Block,
@@ -18,8 +18,12 @@ from symrel.export.document.structure import (
     Text,
 )
 from symrel.export.reports.prose import prose
+from symrel.export.reports.remarks import Remarks
 from symrel.formula.forms.form import Form
+from symrel.formula.forms.trees import rewritten
 from symrel.notation import writer
+from symrel.notation.scope import Scope
+from symrel.notation.tree import Marked, Node, Power, walk
 from symrel.verification.display import wording
 from symrel.verification.verdict import Audit, Cell, Cells, Verdict, assignments
 
@@ -38,11 +42,12 @@ _METHODS = {
 
 def referee_report(audit: Audit) -> Document:
     symbols = audit.model.symbols if audit.model else {}
+    remarks = Remarks(audit.model.scope if audit.model else Scope(), symbols)
     blocks: list[Block] = [*_summary(audit)]
     for outcome, title in _SECTIONS.items():
         if claims := [claim for claim in audit.claims if claim.verdict == outcome]:
             blocks.append(Heading(title))
-            blocks += [block for claim in claims for block in _finding(claim, symbols)]
+            blocks += [block for claim in claims for block in _finding(claim, remarks)]
     if audit.unchecked:
         blocks += [Heading("What was not checked"), Bullets(audit.unchecked)]
     return Document("Check of the printed results", blocks, symbols)
@@ -83,36 +88,49 @@ def _outcome(claim: Verdict) -> Text:
     return [Flagged(claim.verdict)] if claim.verdict == "wrong" else claim.verdict
 
 
-def _finding(claim: Verdict, symbols: Mapping[str, str]) -> Iterator[Block]:
-    yield Heading(": ".join(filter(None, (claim.label, claim.subject))), 2, numbered=False)
-    sentences = [claim.note, claim.at and f"With {assignments(claim.at)}.", claim.reason]
-    yield Paragraph(" ".join(filter(None, sentences)))
+def _finding(claim: Verdict, remarks: Remarks) -> Iterator[Block]:
+    about = "" if claim.subject in claim.label else claim.subject
+    colon = ": " * bool(claim.label and about)
+    yield Heading([claim.label + colon, *remarks.typeset(about)], 2, numbered=False)
+    sentences = [claim.at and f"With {assignments(claim.at)}.", claim.reason]
+    finding = remarks.typeset(" ".join(filter(None, sentences)))
+    yield Paragraph([claim.note + " " * bool(claim.note), *finding])
     if sides := list(_sides(claim)):
         yield Comparison(sides)
     if claim.differences:
         rows: list[list[Text]] = [
-            [x.place, *([Maths(writer.latex(side, symbols))] for side in (x.printed, x.correct))]
+            [
+                x.place,
+                *([Maths(writer.latex(side, remarks.symbols))] for side in (x.printed, x.correct)),
+            ]
             for x in claim.differences
         ]
         yield Table(["Place", "Printed", "Correct"], rows, "ppp")
     if claim.cells and not claim:
-        yield from _cells(claim.cells)
+        yield from _cells(claim.cells, remarks)
     witness = wording.witness_text(claim)
-    if remarks := [*claim.diagnosis, *[f"Witness: {witness}."] * bool(witness)]:
-        yield Bullets(remarks)
+    if points := [*claim.diagnosis, *[f"Witness: {witness}."] * bool(witness)]:
+        yield Bullets([remarks.typeset(point) for point in points])
 
 
 def _sides(claim: Verdict) -> Iterator[tuple[str, Form]]:
     if claim.printed is None:
         return
-    yield "Printed", Form("printed", claim.printed)
+    yield "Printed", Form("printed", rewritten(claim.printed, _legibly_marked))
     if claim.mended is not None:
-        yield "Correct", Form("mended", claim.mended)
+        yield "Correct", Form("mended", rewritten(claim.mended, _legibly_marked))
     elif correct := wording.correct_to_show(claim):
         yield "Correct", correct.form()
 
 
-def _cells(cells: Cells) -> Iterator[Block]:
+def _legibly_marked(node: Node) -> Node:
+    """A box around an exponent alone would run into the line above."""
+    if isinstance(node, Power) and any(isinstance(x, Marked) for x in walk(node.exponent)):
+        return Marked(wording.unmarked(node))
+    return node
+
+
+def _cells(cells: Cells, remarks: Remarks) -> Iterator[Block]:
     """The table in its own shape, each printed column followed by the correct one."""
     columns = list(dict.fromkeys(cell.column for cell in cells.entries))
     rows: list[dict[str, Cell]] = []
@@ -142,4 +160,4 @@ def _cells(cells: Cells) -> Iterator[Block]:
         [next(iter(row.values())).row, *(x for column in columns for x in pair(row.get(column)))]
         for row in rows
     ]
-    yield Table(header, body, "r" * len(header), together=2)
+    yield Table(list(map(remarks.typeset, header)), body, "r" * len(header), together=2)

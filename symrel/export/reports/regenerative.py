@@ -11,8 +11,9 @@ import sympy
 from symrel.derivation.embedded import describe, kernel_form
 from symrel.derivation.paths import Entry, Regeneration
 from symrel.errors import UnsupportedError
-from symrel.export.document.structure import Equation, Reference
+from symrel.export.document.structure import Equation, Reference, Text
 from symrel.export.reports.manuscript import REFUSALS, Manuscript
+from symrel.export.reports.prose import prose
 from symrel.export.reports.tradition import Tradition, optional_work, rates_among
 from symrel.export.reports.trees import ONE, ZERO, times, total
 from symrel.formula.forms.form import Form
@@ -71,15 +72,16 @@ class Regenerative(Tradition):
             page.symbols.kernel_letter("p"),
         )
         page.heading("Transition probabilities")
-        passes = any(entry.via for entry in self._entries)
-        page.say(
-            f"The system regenerates when it enters @ afresh. Let ${big}_{{ij}}(t)$ be the probability"
-            " that, after a regeneration in state $i$, it goes straight to state $j$ by time $t$"
-            + f", and ${big}_{{ij}}^{{(k)}}(t)$ the same for a passage through the non-regenerative"
+        passages = (
+            f", and ${big}_{{ij}}^{{(k)}}(t)$ the same for a passage through the non-regenerative"
             " states $k$"
-            * passes
-            + f". The densities ${small}_{{ij}}(t) = \\mathrm{{d}}{big}_{{ij}}(t) / \\mathrm{{d}}t$ are",
+        )
+        page.say(
+            f"The system regenerates when it enters @ afresh. Let ${big}_{{ij}}(t)$ be the"
+            " probability that, after a regeneration in state $i$, it goes straight to state $j$"
+            f" by time $t$@. The densities ${small}_{{ij}}(t) = {big}_{{ij}}'(t)$ are",
             page.states(self._rows),
+            prose(passages) if any(entry.via for entry in self._entries) else "",
         )
         page.show(
             (
@@ -124,9 +126,9 @@ class Regenerative(Tradition):
         if not any(entry.via for entry in self._entries):
             return
         page.say(
-            "The time to the next regeneration is longer where non-regenerative states lie on the way."
-            rf" Each way contributes ${m}_{{ij}} = \int_{{0}}^{{\infty}} t \, {self._density_letter}_{{ij}}(t)"
-            r" \, \mathrm{d}t$ to its mean:"
+            "The time to the next regeneration is longer where non-regenerative states lie on the"
+            rf" way. Each way contributes ${m}_{{ij}} = \int_{{0}}^{{\infty}} t \,"
+            rf" {self._density_letter}_{{ij}}(t) \, \mathrm{{d}}t$ to its mean:"
         )
         longer = [row for row in self._rows.values() if any(x.via for x in row.entries)]
         page.show(
@@ -201,8 +203,8 @@ class Regenerative(Tradition):
             return kernel if entry.target in targets else times(kernel, sign, phi(entry.target))
 
         page.say(
-            f"Make @ absorbing, and let ${letter}_{{i}}(t)$ be the distribution function of the time to"
-            f" absorption after a regeneration in state $i$. {words}",
+            f"Make @ absorbing, and let ${letter}_{{i}}(t)$ be the distribution function of the"
+            f" time to absorption after a regeneration in state $i$. {words}",
             self.absorbed(targets),
         )
         page.show(Equation(phi(i), total(map(term, _regenerating(row)))) for i, row in rows.items())
@@ -220,20 +222,13 @@ class Regenerative(Tradition):
         first, before = self._unknown("early rate", about, *("M" if is_availability else "WXYZ"))
         sign, words = self._convolution(_LAPLACE, "ordinary convolution")
         early = {i: _weighted(row.presence, reward.states) for i, row in self._rows.items()}
-        if set(reward.states.values()) <= {1}:
-            place = (
-                "up"
-                if is_availability
-                else ["in ", *page.states(reward.states, " or ")]
-                if reward.states
-                else "in the set"
+        what: Text = "the expected rate of the reward"
+        if is_availability:
+            what = "the probability that the system is up"
+        elif set(reward.states.values()) == {1}:
+            what = prose(
+                "the probability that the system is in @", page.states(reward.states, " or ")
             )
-            what = [
-                "the probability that the system is ",
-                *([place] if isinstance(place, str) else place),
-            ]
-        else:
-            what = ["the expected rate of the reward"]
         page.say(
             f"Let ${letter}_{{i}}(t)$ be @ at time $t$ after a regeneration in state $i$, and"
             f" ${first}_{{i}}(t)$ the part of it that comes before the next regeneration. {words}",

@@ -64,7 +64,7 @@ class Supplementary(ByStateProbabilities):
         symbols, age = self.page.symbols, "0" if at_zero else self._x
         star = "^{*}" * (domain is Domain.LAPLACE)
         latex = f"{symbols.on_path(self._letter, [state])}{star}({age}, {domain})"
-        return symbols.name(f"{'boundary' if at_zero else 'density'} {state} {domain}", latex)
+        return symbols.name(f"{'boundary' if at_zero else 'aged'} {state} {domain}", latex)
 
     def _hazard(self, clock: str) -> Node:
         return from_sympy(Hazard(LawName(clock), self._view.age))
@@ -114,14 +114,15 @@ class Supplementary(ByStateProbabilities):
         hazard = page.symbols.letter("hazard", "h", "eta")
         page.say(
             f"Let ${p}_{{i}}(t)$ be the probability that the system is in state $i$ at time $t$."
-            + (
-                f" Where an activity is under way, let ${x}$ be the time for which it has run, and"
-                f" ${p}_{{i}}({x}, t)$ the density in ${x}$, whose integral is ${p}_{{i}}(t)$. An activity"
-                rf" with density $g$ ends at the hazard rate ${hazard}_{{g}}({x}) = g({x})/\bar{{G}}({x})$."
-            )
-            * bool(self._aged)
-            + " What can happen in a short interval gives"
         )
+        if self._aged:
+            page.say(
+                f"Where an activity is under way, let ${x}$ be the time for which it has run, and"
+                f" ${p}_{{i}}({x}, t)$ the density in ${x}$, whose integral is ${p}_{{i}}(t)$. An"
+                " activity with density $g$ ends at the hazard rate"
+                rf" ${hazard}_{{g}}({x}) = g({x})/\bar{{G}}({x})$."
+            )
+        page.say("What can happen in a short interval gives")
         page.show(
             (self._motion(e, Domain.TIME) for e in self._equations.values()),
             label="motion",

@@ -62,7 +62,7 @@ class Symbols:
 
     def name(self, meaning: str, latex: str) -> Name:
         # The prefix makes it one letter with a subscript, after which a bracket needs no dot.
-        name = "z_z" + re.sub(r"\W", lambda sign: f"_{ord(sign[0]):x}_", meaning)
+        name = "z_z" + re.sub(r"[^A-Za-z0-9]", lambda sign: f"_{ord(sign[0]):x}_", meaning)
         self.typeset[name] = latex
         return Name(name)
 

@@ -1,0 +1,48 @@
+"""The formulas inside a verdict's sentences, typeset."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from symrel.errors import SymrelError
+from symrel.export.document.structure import Inline, Maths
+from symrel.formula.layout import latex_width
+from symrel.notation import writer
+from symrel.notation.names import GREEK, split_name
+from symrel.notation.reader import parse
+from symrel.notation.scope import Scope
+
+_WORD = r"[\w(\[](?:[\w*/()\[\]]|\.(?=\d)|(?<=\de)-)*"
+_FORMULA = re.compile(rf"(?<![\w\\^'-])-?{_WORD}(?: [-+] {_WORD})*(?![\w\\^'-])", re.ASCII)
+_WIDEST = 190
+"""In points. A fraction cannot be broken, and this much fits any column."""
+
+
+@dataclass(frozen=True)
+class Remarks:
+    scope: Scope
+    symbols: Mapping[str, str]
+
+    def typeset(self, sentence: str) -> list[Inline]:
+        """A stretch is a formula only if it is, letter for letter, how symrel writes one."""
+        pieces: list[Inline] = []
+        start = 0
+        for match in _FORMULA.finditer(sentence):
+            if maths := self._maths(match[0]):
+                pieces += [sentence[start : match.start()], maths]
+                start = match.end()
+        return [*pieces, sentence[start:]]
+
+    def _maths(self, text: str) -> Maths | None:
+        names = re.findall(r"[A-Za-z]\w*", text)
+        if "*" not in text and not any(split_name(name)[0] in GREEK for name in names):
+            return None
+        try:
+            node = parse(text, self.scope)
+        except SymrelError:
+            return None
+        latex = writer.latex(node, self.symbols)
+        fits = ("\\left" not in latex and "\\frac" not in latex) or latex_width(latex) <= _WIDEST
+        return Maths(latex) if fits and writer.plain(node) == text else None

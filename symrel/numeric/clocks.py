@@ -191,6 +191,9 @@ class _TimeFunction:
             return iter([arb(0)] * len(times))
         breaks = {_fraction(age) for law in self._laws for age in law.breaks}
         values, errors = inversion.invert(self._transform, times, size, breaks, self._terms(last))
+        if breaks:
+            # Just after a kink f may go like x**onset, and the series then settles more slowly.
+            errors /= min(law.onset for law in self._laws) ** 2
         errors += 1e-14 * later_size + self._kernel_error * (size + abs(values))
         return map(arb, values.tolist(), errors.tolist())
 

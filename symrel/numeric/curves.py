@@ -38,6 +38,7 @@ _FINE_BASIS = basis(_FINE_NODES)
 _FINE_UP_TO = 60
 """The fine rule is exact for a polynomial times exp(-z x) while |z| is below this."""
 
+_FACTORIALS = np.cumprod([1.0, *range(1, ORDER)])
 _END_DERIVATIVES = [
     np.array([legendre.legval(end, legendre.legder(np.eye(ORDER), j, 2)) for j in range(ORDER)])
     for end in (-1, 1)
@@ -139,24 +140,27 @@ class Curves:
     def transform(self, grid: Grid) -> Complexes:
         """The Laplace transforms, in one row for each point of a grid."""
         s = grid.points
+        top = abs(s[-1])
         found = np.zeros((grid.count, len(self.panels[0].errors)), dtype=complex)
-        reciprocals = np.cumprod(np.tile(abs(s[-1]) / s, (ORDER, 1)), axis=0).T
+        taylor = np.zeros((ORDER, found.shape[1]))
+        reciprocals = np.cumprod(np.tile(top / s, (ORDER, 1)), axis=0).T
         for panel in self.panels:
             start, end, series, _ = panel
             if grid.real * start > 745:
                 break
             width = end - start
-            slow = int(np.searchsorted(abs(s) * width, _FINE_UP_TO))
-            if slow:
-                samples = panel.weight * _FINE_WEIGHTS[:, None] * (_FINE_BASIS @ series)
-                found[:slow] += (
-                    grid._replace(count=slow).decay(start + width * _FINE_NODES) @ samples
-                )
+            nodes = start + width * _FINE_NODES
+            samples = panel.weight * _FINE_WEIGHTS[:, None] * (_FINE_BASIS @ series)
+            if top * end < 1:  # the many small panels beside a singularity share one series
+                taylor += np.vander(-top * nodes, ORDER, increasing=True).T @ samples
+                continue
+            if slow := int(np.searchsorted(abs(s) * width, _FINE_UP_TO)):
+                found[:slow] += grid._replace(count=slow).decay(nodes) @ samples
             if slow < grid.count:
                 # By parts: the sum over j of the j-th derivative at each end, over s**(j + 1).
-                scales = width * (abs(s[-1]) * width) ** -np.arange(1.0, ORDER + 1)
+                scales = width * (top * width) ** -np.arange(1.0, ORDER + 1)
                 left, right = (scales[:, None] * (d @ series) for d in _END_DERIVATIVES)
                 decay = grid.decay(np.array([start, end]))[slow:]
                 found[slow:] += decay[:, :1] * (reciprocals[slow:] @ left)
                 found[slow:] -= decay[:, 1:] * (reciprocals[slow:] @ right)
-        return found
+        return np.asarray(found + np.vander(s / top, ORDER, True) @ (taylor / _FACTORIALS[:, None]))

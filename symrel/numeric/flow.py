@@ -22,7 +22,7 @@ from symrel.numeric.curves import NODES, ORDER, TO_SERIES, WEIGHTS, Panel, basis
 from symrel.numeric.deadline import Deadline
 from symrel.numeric.functions import Floats
 
-_TOLERANCE = 1e-12
+_TOLERANCE = 5e-13
 _MOST_FACTORED = 400
 """A larger system is solved by fixed-point iteration, which takes short steps if it is stiff."""
 
@@ -87,7 +87,7 @@ class Flow:
         readings: Sequence[Term],
         count: int,
         functions: Callable[[Floats], Floats],
-        power: int = 0,
+        power: Floats | int = 0,
     ) -> None:
         self.position = 0.0
         self.state = start
@@ -170,7 +170,9 @@ class Flow:
         self.state = trial.values[:size] @ _AT_END
         self.error = abs(trial.inherited[:size] @ _AT_END) + local[:size]
         if not self.error.max() < 1e-3:
-            raise UnsupportedError(f"The rates are too far apart to be followed to time {stop:.3g}.")
+            raise UnsupportedError(
+                f"The rates are too far apart to be followed to time {stop:.3g}."
+            )
         series, errors = TO_SERIES @ trial.values.T, abs(trial.inherited).max(axis=1) + local
         return Step(
             Panel(start, stop, series[:, :size], errors[:size]),

@@ -26,7 +26,6 @@ _Values: TypeAlias = Mapping[sympy.Symbol, Any]
 _Closure: TypeAlias = Callable[[_Values], Any]
 
 
-
 def _step(x: arb, at_zero: arb) -> arb:
     return at_zero if x.is_zero() else (1 + x.sgn()) / 2
 

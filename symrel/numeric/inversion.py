@@ -60,9 +60,9 @@ def invert(
         for i, (value, error) in zip(pending, trials, strict=True):
             if error > _AIM * size and (fit := _from_one_side(series, times[i], kinks)):
                 # Only agreement at two resolutions shows that f is smooth up to the kink.
-                change, sided[i] = abs(fit[0] - sided[i]), fit[0]
-                if fit[1] + 4 * change < error:
-                    value, error = fit[0], fit[1] + 4 * change
+                doubt, sided[i] = fit[1] + 4 * abs(fit[0] - sided[i]), fit[0]
+                if doubt < error:
+                    value, error = fit[0], doubt
             # A coarser result stands only while the finer ones bear it out.
             if error < errors[i] or abs(value - values[i]) > error + errors[i]:
                 values[i], errors[i] = value, error

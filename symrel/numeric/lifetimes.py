@@ -62,6 +62,13 @@ class Lifetime:
         return bool(self.survival(np.array([self.median / 2]))[0] > 0.9)
 
     @cached_property
+    def onset(self) -> float:
+        """The power k in P(X < x) ~ x**k for small x, or 1 if that is less."""
+        ages = self.median * np.array([1e-30, 2e-30])
+        near, further = self.density(ages, np.ones(2))
+        return min(1.0, 1 + math.log2(further / near)) if near and further else 1.0
+
+    @cached_property
     def stops(self) -> set[float]:
         """The ages that an integration must not step over."""
         breaks = {float(number(age)) for age in self.breaks}

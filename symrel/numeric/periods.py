@@ -99,12 +99,13 @@ class Passage:
     def curves(self, first: float = math.inf, last: float = math.inf, power: int = 0) -> Curves:
         """The columns up to the age `last`, with full relative accuracy from the age `first` on.
 
-        They end sooner if what is left adds nothing to the moment of order `power`.
+        They end sooner if what is left adds nothing to the mean length, or with `power` 1 to
+        the mean square.
         """
         start = np.eye(1, len(self._nodes))[0]
-        flow = Flow(
-            start, self._terms, self._readings, len(self.columns), self._functions, power + 1
-        )
+        # A density times x is like a survival function.
+        powers = np.array([power if kind == "occupancy" else 1 for kind, _ in self.columns], float)
+        flow = Flow(start, self._terms, self._readings, len(powers), self._functions, powers)
         stops = {age for law in self.lifetimes for age in law.stops} | {
             law.atom or 0.0 for law in self.lifetimes
         }

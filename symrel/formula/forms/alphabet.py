@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from fractions import Fraction
+from functools import cache
 from math import factorial, isfinite, prod
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ import sympy
 from symrel.algebra.rational import Polynomial, RationalFunction
 from symrel.formula.forms import terms
 from symrel.formula.forms.length import BAR, EXPONENT, MINUS, SIGN, SYMBOL, length, number_length
+from symrel.formula.forms.order import rank
 from symrel.formula.forms.terms import Coefficient, Monomial, Terms
 from symrel.formula.forms.trees import fraction, number, raised
 from symrel.notation.atoms import Moment, Transform
@@ -116,7 +117,20 @@ class Alphabet:
         factors = [(self.letters[x].node, n) for x, n in terms.powers(product).items()]
         above = [raised(node, n) for node, n in factors if n > 0]
         below = [raised(node, -n) for node, n in factors if n < 0]
-        return fraction(Fraction(coefficient), [*above, *rest], below)
+        return fraction(coefficient, [*above, *rest], below)
+
+    def in_order(self, polynomial: Terms) -> tuple[Node, list[Node]]:
+        """A vast polynomial in dictionary order, made in one pass; and the letters that it uses."""
+        letters = {self.letters[x].node: x for x in terms.letters_of(polynomial)}
+        order = [letters[node] for node in sorted(letters, key=rank)]
+        power = cache(lambda letter, n: raised(self.letters[letter].node, n))
+        rows = [([terms.powers(m).get(x, 0) for x in order], c) for m, c in polynomial]
+        written = [
+            fraction(c, [power(x, n) for x, n in zip(order, exponents, strict=True) if n])
+            for exponents, c in sorted(rows, reverse=True)
+        ]
+        first = next((i for i, term in enumerate(written) if not isinstance(term, Negative)), 0)
+        return Sum((written.pop(first), *written)), list(letters)
 
 
 def _sample(expr: sympy.Expr) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -63,12 +63,18 @@ class Draft:
     body: Node
     parts: dict[Node, Node] = field(default_factory=dict)
     roles: dict[Node, Role] = field(default_factory=dict)
+    _vast: dict[Node, Node] = field(default_factory=dict)
 
     def add(self, value: Node, role: Role) -> Node:
         """A provisional name for a new part."""
         name = Name(f"#part{len(self.roles)}")
         self.parts[name], self.roles[name] = value, role
         return name
+
+    def set_aside(self, name: Node, value: Node, letters: Sequence[Node]) -> None:
+        """Define a part that is too long to be worked on. Only its letters are kept in view."""
+        self._vast[name] = value
+        self.parts[name] = Call("list", tuple(letters))
 
     def settle(self, naming: float) -> None:
         """Keep the names that pay for themselves, given that a definition costs `naming`."""
@@ -119,7 +125,7 @@ class Draft:
         roles = {key: self.roles.get(key, Role()) for key in listed}
         images = {key: role.label for key, role in roles.items() if role.label}
         unnamed = {key: role for key, role in roles.items() if not role.label}
-        namer = Namer([*self._rows(), *images.values()], reserved)
+        namer = Namer([self.body, *self.parts.values(), *images.values()], reserved)
         names = namer.names([(role.family, role.subscript) for role in unnamed.values()])
         images.update(zip(unnamed, names, strict=True))
         late = frozenset(names)
@@ -127,12 +133,21 @@ class Draft:
         def finished(node: Node) -> Node:
             return polished(arranged(replaced(node, images), late))
 
-        where = tuple((finished(key), finished(self.parts[key])) for key in listed)
+        def value(key: Node) -> Node:
+            if key not in self._vast:
+                return finished(self.parts[key])
+            return (
+                replaced(self._vast[key], images)
+                if self._used(self.parts[key])
+                else self._vast[key]
+            )
+
+        where = tuple((finished(key), value(key)) for key in listed)
         return Form(name, finished(self.body), where, reserved)
 
     def _rows(self) -> Iterator[Node]:
         yield self.body
-        yield from self.parts.values()
+        yield from (value for name, value in self.parts.items() if name not in self._vast)
 
     def _measures(self) -> list[Node]:
         return list(filter(self._is_measure, self.parts))
@@ -156,6 +171,8 @@ class Draft:
         mentions = {None: self._used(self.body)} | {k: self._used(v) for k, v in self.parts.items()}
         for name in list(self.parts):
             value, role = self.parts[name], self.roles.get(name, Role())
+            if name in self._vast:
+                continue
             if role.label or (role.keep and role.family not in (Family.SUM, Family.EXIT_RATE)):
                 continue
             if role.keep and length(value) > _TRIVIAL:
@@ -165,6 +182,7 @@ class Draft:
             hosts = {key: n for key, used in mentions.items() if (n := used.count(name))}
             uses, size = sum(hosts.values()), length(value)
             pays = uses > 1 and price(size, uses, naming) == size + naming
+            pays |= uses > 1 and role.family is Family.STATE_RATIO
             if pays and children(value) and not is_complement(value) and not role.keep:
                 continue
             before = {key: self.body if key is None else self.parts[key] for key in hosts}
@@ -209,7 +227,9 @@ class Draft:
 
     def _name(self, node: Node, role: Role) -> bool:
         """Put one name, which it may have already, wherever a node stands."""
-        known = (key for key, value in self.parts.items() if value == node)
+        known = (
+            key for key, value in self.parts.items() if value == node and key not in self._vast
+        )
         name = next((key for key in known if not self._is_measure(key)), None)
         name = name or self.add(node, role)
 
@@ -217,7 +237,8 @@ class Draft:
             return rewritten(row, lambda part: name if part == node else part)
 
         self.body = exchange(self.body)
-        self.parts = {k: v if k == name else exchange(v) for k, v in self.parts.items()}
+        fixed = {name, *self._vast}
+        self.parts = {k: v if k in fixed else exchange(v) for k, v in self.parts.items()}
         return True
 
     def _recognise_fractions(self) -> None:
@@ -231,7 +252,8 @@ class Draft:
                 for factor in factors_of(side):
                     part = factor.base if isinstance(factor, Power) else factor
                     is_plain = self.roles.get(part, Role()) == Role()
-                    if is_plain and part in self.parts and length(self.parts[part]) >= least:
+                    is_long = part in self._vast or length(self.parts.get(part, part)) >= least
+                    if is_plain and part in self.parts and is_long:
                         self.roles[part] = Role(family)
 
 

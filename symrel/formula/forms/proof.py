@@ -1,25 +1,28 @@
 """The proof that a form equals the solution that it was made from.
 
 Both are reduced to rational functions, in which every function call and root is a new variable,
-the same one for equal arguments. If that needs a polynomial of more than a few thousand terms, the
+the same one for equal arguments. If that needs a polynomial of more than a thousand terms, the
 variables are given random whole values instead, and the two fractions must be equal.
 """
 
 from __future__ import annotations
 
 import random
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from fractions import Fraction
 from functools import reduce
 from operator import add, mul
+from typing import Any, TypeAlias
 
+import flint
 import sympy
 
 from symrel import limits
 from symrel.algebra.rational import Field, RationalFunction
 from symrel.errors import LimitError
 from symrel.formula.forms.form import Form
-from symrel.formula.forms.trees import is_nameable, unsigned, whole_number
+from symrel.formula.forms.trees import is_nameable
 from symrel.formula.inversion import closed_form
 from symrel.formula.solutions import Combination, Explicit, Inverse, Solution, leaves
 from symrel.notation.convert import from_sympy
@@ -35,7 +38,10 @@ from symrel.notation.tree import (
     children,
 )
 
-_EXACT_TERMS = 2000
+Value: TypeAlias = Any
+"""A `RationalFunction`, or a `flint.fmpq`."""
+
+_EXACT_TERMS = 1000
 _VARIABLES = 64
 _POINTS = 2
 _POINT_BITS = 62
@@ -47,53 +53,75 @@ def is_equal(form: Form, solution: Solution) -> bool:
     if max(sizes, default=0) <= _EXACT_TERMS:
         try:
             with replace(limits.current(), terms=_EXACT_TERMS):
-                return _Values(_variables()).agree(form, solution)
+                return _Values(_Functions()).agree(form, solution)
         except LimitError:
             pass
-    return all(_Values(_random_numbers(seed)).agree(form, solution) for seed in range(_POINTS))
+    return all(_Values(_Points(seed)).agree(form, solution) for seed in range(_POINTS))
 
 
-_SYMBOLS = sympy.symbols(f"x:{_VARIABLES}")
-_FIELD = Field(_SYMBOLS)
+class _Points:
+    """Fractions, with random whole numbers for variables."""
+
+    def __init__(self, seed: int) -> None:
+        self._source = random.Random(seed)
+
+    def fresh(self) -> Value:
+        return flint.fmpq(self._source.getrandbits(_POINT_BITS) + 2)
+
+    def number(self, value: Fraction) -> Value:
+        return flint.fmpq(value.numerator, value.denominator)
+
+    def at(self, function: RationalFunction, images: Mapping[sympy.Expr, Value]) -> Value:
+        ring = flint.fmpq_mpoly_ctx.get(function.field.ring.names(), "lex")
+        point = [images.get(generator, 0) for generator in function.field.generators] or [0]
+        top, bottom = (
+            flint.fmpq_mpoly(p, ring) for p in (function.numerator, function.denominator)
+        )
+        return top(*point) / bottom(*point)
 
 
-def _variables() -> Callable[[], RationalFunction]:
-    unused = list(_SYMBOLS)
+class _Functions:
+    """Rational functions."""
 
-    def fresh() -> RationalFunction:
-        if not unused:
+    _SYMBOLS = sympy.symbols(f"x:{_VARIABLES}")
+    _FIELD = Field(_SYMBOLS)
+
+    def __init__(self) -> None:
+        self._unused = list(self._SYMBOLS)
+
+    def fresh(self) -> Value:
+        if not self._unused:
             raise LimitError("There are too many variables to multiply out.", "terms")
-        return _FIELD(unused.pop())
+        return self._FIELD(self._unused.pop())
 
-    return fresh
+    def number(self, value: Fraction) -> Value:
+        return self._FIELD(sympy.Rational(value))
 
-
-def _random_numbers(seed: int) -> Callable[[], RationalFunction]:
-    source = random.Random(seed)
-    return lambda: _FIELD(source.getrandbits(_POINT_BITS) + 2)
+    def at(self, function: RationalFunction, images: Mapping[sympy.Expr, Value]) -> Value:
+        return self._FIELD(function.substitute({g: x.to_sympy() for g, x in images.items()}))
 
 
 class _Values:
-    """Evaluates trees, with a `fresh` value for everything that arithmetic cannot take apart."""
+    """Evaluates trees, with a fresh variable for everything that arithmetic cannot take apart."""
 
-    def __init__(self, fresh: Callable[[], RationalFunction]) -> None:
-        self._fresh = fresh
-        self._atoms: dict[Hashable, RationalFunction] = {}
+    def __init__(self, domain: _Points | _Functions) -> None:
+        self._domain = domain
+        self._atoms: dict[Hashable, Value] = {}
 
     def agree(self, form: Form, solution: Solution) -> bool:
-        known: dict[Node, RationalFunction] = {}
+        known: dict[Node, Value] = {}
         try:
             for name, part in reversed(form.where):
                 known[name] = self._tree(part, known)
-            return self._tree(form.body, known) == self._solution(solution)
+            return bool(self._tree(form.body, known) == self._solution(solution))
         except ZeroDivisionError:
             return False
 
-    def _solution(self, solution: Solution) -> RationalFunction:
+    def _solution(self, solution: Solution) -> Value:
         match solution:
             case RationalFunction():
                 images = {g: self._tree(from_sympy(g), {}) for g in solution.generators}
-                return _FIELD(solution.substitute({g: x.to_sympy() for g, x in images.items()}))
+                return self._domain.at(solution, images)
             case Combination(expr, parts):
                 known = {from_sympy(key): self._solution(part) for key, part in parts.items()}
                 return self._tree(from_sympy(expr), known)
@@ -102,13 +130,17 @@ class _Values:
         assert isinstance(solution, Explicit)
         return self._tree(from_sympy(solution.expr), {})
 
-    def _tree(self, node: Node, known: Mapping[Node, RationalFunction]) -> RationalFunction:
+    def _tree(self, node: Node, known: Mapping[Node, Value]) -> Value:
         if is_nameable(node) and node in known:
             return known[node]
+        if isinstance(node, Power) and (power := _fraction(node.exponent)) is not None:
+            base = self._tree(node.base, known)
+            root = base if power.denominator == 1 else self._atom("root", base, power.denominator)
+            return root**power.numerator
         parts = [self._tree(part, known) for part in children(node)]
         match node:
             case Number(value):
-                return _FIELD(sympy.Rational(value))
+                return self._domain.number(value)
             case Negative():
                 return -parts[0]
             case Sum():
@@ -117,11 +149,6 @@ class _Values:
                 return reduce(mul, parts)
             case Quotient():
                 return parts[0] / parts[1]
-            case Power(_, exponent) if (n := whole_number(exponent)) is not None:
-                return parts[0] ** n
-            case Power(_, exponent) if not parts[1].generators and _is_fraction(exponent):
-                power = parts[1].to_sympy()
-                return self._atom("root", parts[0], power.q) ** power.p
             case Power():
                 return self._atom("power", *parts)
             case Call("sqrt"):
@@ -130,12 +157,18 @@ class _Values:
                 return self._atom(function, keywords, *parts)
         return self._atom(node)
 
-    def _atom(self, *key: Hashable) -> RationalFunction:
+    def _atom(self, *key: Hashable) -> Value:
         if key not in self._atoms:
-            self._atoms[key] = self._fresh()
+            self._atoms[key] = self._domain.fresh()
         return self._atoms[key]
 
 
-def _is_fraction(node: Node) -> bool:
-    bare = unsigned(node)
-    return all(isinstance(part, Number) for part in children(bare) or (bare,))
+def _fraction(node: Node) -> Fraction | None:
+    match node:
+        case Number(value):
+            return value
+        case Quotient(Number(top), Number(bottom)):
+            return top / bottom
+        case Negative(operand) if (size := _fraction(operand)) is not None:
+            return -size
+    return None

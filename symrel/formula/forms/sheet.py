@@ -15,6 +15,7 @@ from symrel.formula.forms.alphabet import Alphabet
 from symrel.formula.forms.complements import with_complement
 from symrel.formula.forms.draft import Draft, Role
 from symrel.formula.forms.length import SYMBOL, price
+from symrel.formula.forms.naming import Family
 from symrel.formula.forms.nesting import Nester, Plan
 from symrel.formula.forms.terms import Terms
 from symrel.notation.tree import Name, Node
@@ -22,6 +23,7 @@ from symrel.notation.tree import Name, Node
 _WORK = 24_000
 """Terms that the search may look at: about a third of a second's worth."""
 _SEARCHED_TERMS = 300
+"""A longer polynomial is written term by term."""
 _TRIALS = 8
 _PAIRS = 600
 _MOST_TERMS_IN_A_STEP = 12
@@ -129,10 +131,16 @@ class Sheet:
 
     def draft(self, body: Node) -> Draft:
         """The definitions written out around a body that holds the pieces."""
-        plan = self._nester.best if self._nest else self._nester.flat
-        node = {letter: self.alphabet.letters[letter].node for letter in self.definitions}
-        parts = {node[x]: self._nester.node(plan(p)) for x, p in self.definitions.items()}
-        return Draft(body, parts, {node[x]: role for x, role in self.roles.items() if x in node})
+        draft = Draft(body)
+        for letter, polynomial in self.definitions.items():
+            name = self.alphabet.letters[letter].node
+            draft.roles[name] = self.roles.get(letter, Role())
+            if len(polynomial) > _SEARCHED_TERMS:
+                draft.set_aside(name, *self.alphabet.in_order(polynomial))
+            else:
+                plan = self._nester.best(polynomial) if self._nest else self._plan(polynomial)
+                draft.parts[name] = self._nester.node(plan)
+        return draft
 
     def keep_complements_whole(self) -> None:
         """Bring in q or 1 - p wherever that is shorter."""
@@ -197,6 +205,8 @@ class Sheet:
             hosts = {x: p for x, p in self.definitions.items() if letter in terms.letters_of(p)}
             exponents = {terms.powers(m).get(letter, 0) for p in hosts.values() for m, _ in p}
             if len(value) > 1 and not exponents <= {0, 1}:
+                continue
+            if len(hosts) > 1 and self.roles.get(letter, Role()).family is Family.STATE_RATIO:
                 continue
             after = {x: terms.substitute(p, letter, value) for x, p in hosts.items()}
             if any(not 0 < len(after[x]) <= _most_terms(hosts[x]) for x in hosts):
@@ -318,7 +328,7 @@ class Sheet:
         return saving + price(size, before, naming) - price(size, after, naming), divisor, changes
 
     def _uses(self, letter: int, changes: Mapping[int, Terms]) -> int:
-        rows = [*self._pieces, *{**self.definitions, **changes}.values()]
+        rows = [*self._pieces, *{**self._hosts(), **changes}.values()]
         plans = [self._plan(row) for row in rows if letter in terms.letters_of(row)]
         products = [a.product for plan in plans for inner in plan.walk() for a in inner.addends]
         return Counter(x for product in products for x in terms.powers(product))[letter]

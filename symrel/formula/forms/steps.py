@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import islice, product
 
 from symrel.algebra.rational import RationalFunction
 from symrel.formula.forms import terms
@@ -19,6 +19,8 @@ from symrel.formula.forms.sheet import Sheet
 from symrel.formula.forms.terms import Terms
 from symrel.notation.tree import Node
 
+_FEW_STATES = 20
+"""Up to this many states, several orders of elimination are tried."""
 _ONE: Terms = ((0, 1),)
 
 
@@ -34,7 +36,8 @@ def _best_method(flows: Flows) -> tuple[Sequence[str], bool]:
             sheet.piece(ratio)
         return sheet.size()
 
-    return min(product(dict.fromkeys(_orders(flows)), (False, True)), key=size)
+    orders = islice(_orders(flows), 1 if len(flows.exits) > _FEW_STATES else None)
+    return min(product(dict.fromkeys(orders), (False, True)), key=size)
 
 
 def _orders(flows: Flows) -> Iterator[tuple[str, ...]]:

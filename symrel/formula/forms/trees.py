@@ -41,11 +41,14 @@ def total(terms: Sequence[Node]) -> Node:
     return Sum(tuple(terms)) if len(terms) > 1 else terms[0] if terms else number(0)
 
 
-def fraction(coefficient: Fraction, above: Iterable[Node], below: Iterable[Node] = ()) -> Node:
+def fraction(
+    coefficient: Fraction | int, above: Iterable[Node], below: Iterable[Node] = ()
+) -> Node:
     """coefficient * above / below, with the sign outside and no needless 1."""
     whole = abs(coefficient.numerator), coefficient.denominator
     top, bottom = (
-        [*[number(n)] * (n != 1), *rest] for n, rest in zip(whole, (above, below), strict=True)
+        [*rest] if n == 1 else [number(n), *rest]
+        for n, rest in zip(whole, (above, below), strict=True)
     )
     node = Quotient(product(top), product(bottom)) if bottom else product(top)
     return Negative(node) if coefficient < 0 else node

@@ -42,7 +42,7 @@ def rows_of(form: Form, left: Node | None, share: Share) -> list[Row]:
         return named[node][0]
 
     def fitted(node: Node) -> Node:
-        if not children(node) or share(node) <= 1:
+        if _fits(node, share):
             return node
         match node:
             case Quotient(top, bottom):
@@ -77,7 +77,7 @@ def rows_of(form: Form, left: Node | None, share: Share) -> list[Row]:
 
 def loosened(node: Node, share: Share) -> Node:
     """An equal tree in which no fraction, root, box or number is wider than a line."""
-    if share(node) <= 1:
+    if _fits(node, share):
         return node
     match node:
         case Quotient(top, bottom):
@@ -90,6 +90,16 @@ def loosened(node: Node, share: Share) -> Node:
         case Number(value, "") if value.denominator == 1:
             return _in_groups(value.numerator)
     return with_children(node, tuple(loosened(part, share) for part in children(node)))
+
+
+def _fits(node: Node, share: Share) -> bool:
+    """Whether a node is known to need no change. Sums and products are not measured whole."""
+    match node:
+        case Name() | Power(Name(), Number()):
+            return True
+        case Number(value) if value < 10**_DIGITS_IN_A_GROUP:
+            return True
+    return not isinstance(node, Sum | Product | Negative) and share(node) <= 1
 
 
 def _marked(node: Node) -> Node:

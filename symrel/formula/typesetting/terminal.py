@@ -176,7 +176,7 @@ def _pieces(text: str) -> Iterator[Piece]:
             continue
         yield Piece(word, cost, opener, joiner)
         depth += sum(map(word.count, "([")) - sum(map(word.count, ")]"))
-        start, joiner, following = match.end(), match[0], text[match.end() :][:1]
+        start, joiner, following = match.end(), match[0], text[match.end() : match.end() + 1]
         opener = "" if following in "+-=*·/" or word[-1] == "," else "× "
         if following in "+-=":
             cost = lines.BETWEEN_BRACKETS * (following == "=")

@@ -156,10 +156,8 @@ class AuditFile:
         keys: dict[str, Any] = {}
         with reading.at(*here):
             keys["content"] = self._content(reading, kind, here)
-            keys["at"] = {
-                **self._case(reading.text(*here, "case")),
-                **_settings(reading, *here, "at"),
-            }
+            keys["at"] = _settings(reading, *here, "at")
+            keys["case"] = self._case(reading.text(*here, "case"))
             keys["states"] = tuple(read_state(str(x)) for x in reading.items(*here, "states"))
             keys["small"] = tuple(map(name_of, reading.items(*here, "small")))
             keys["range"] = _ranges(reading, here)

@@ -16,10 +16,9 @@ from symrel.formula.formula import Formula
 from symrel.model import settings
 from symrel.model.model import Model
 from symrel.notation.atoms import MeasureAtom
-from symrel.notation.names import s, t
+from symrel.notation.names import fold, s, t
 from symrel.notation.tree import Node
 from symrel.verification.decision.comparison import Decision
-from symrel.verification.decision.digits import PERCENT
 from symrel.verification.decision.points import written
 from symrel.verification.decision.sides import fixed
 from symrel.verification.verdict import Verdict, Witness
@@ -41,6 +40,8 @@ class Claim:
     measure: str = ""
     at: Mapping[str, Any] = field(default_factory=dict)
     """By canonical name."""
+    case: Mapping[str, Any] = field(default_factory=dict)
+    """Shared values, which give way to `at` and to what the claim varies."""
     definitions: Mapping[str, str] = field(default_factory=dict)
     parameters: Collection[str] = ()
     """Free names of the paper's that the model lacks."""
@@ -59,11 +60,11 @@ class Claim:
 
     @cached_property
     def settings(self) -> dict[str, sympy.Expr]:
-        """`at`, in the model's own spellings and with exact values."""
+        """`case` and `at`, in the model's own spellings and with exact values."""
         scope = replace(self.declared.scope, with_measures=False)
         known = [*scope.parameters, *scope.laws]
         found = {}
-        for name, value in self.at.items():
+        for name, value in {**self.case, **self.at}.items():
             try:
                 exact = settings.expression(value, scope)
             except InputError as error:
@@ -92,8 +93,6 @@ class Claim:
     @cached_property
     def printed(self) -> Node:
         """The printed formula."""
-        if percent := PERCENT.fullmatch(self.content):
-            return self.vocabulary.parse(f"{percent[1]}e-2")
         return self.vocabulary.parse(self.content)
 
     @cached_property
@@ -104,6 +103,13 @@ class Claim:
     @cached_property
     def known_names(self) -> set[str]:
         return {*self.model.scope.parameters, *self.parameters, s.name, t.name}
+
+    def varying(self, names: Collection[str]) -> Claim:
+        """The claim with some names left open, even if its case sets them."""
+        varied = {*map(fold, names)}
+        if twice := [name for name in self.at if fold(name) in varied]:
+            raise InputError(f"{twice[0]} is varied, and is also set under `at`.")
+        return replace(self, case={x: v for x, v in self.case.items() if fold(x) not in varied})
 
     def check_names(self, exprs: Iterable[sympy.Expr], also: Collection[str] = ()) -> None:
         """Refuse a name that nothing declares, and a setting that nothing uses.
@@ -148,7 +154,7 @@ class Claim:
 
     def verdict(self, decision: Decision, **findings: Any) -> Verdict:
         """The verdict on this claim. Its witness includes what the claim fixes."""
-        at = written(self.settings)
+        at, printed = written(self.settings), findings.get("printed")
         witness = decision.witness
         return Verdict(
             verdict=decision.outcome,
@@ -159,6 +165,7 @@ class Claim:
             label=self.label,
             subject=findings.pop("subject", self.measure or self.kind),
             premises=tuple(premise.label for premise in self.premises),
+            where=self.vocabulary.abbreviations_in(printed) if printed else (),
             at=at,
             note=self.note,
             **findings,

@@ -190,16 +190,26 @@ def readings(claim: Claim) -> list[Premises]:
         if premise.kind == "printed":
             names = {x.name for x in premise.formula.free_symbols}
             premise.check_names([premise.formula], also=names & claim.known_names)
-    systems = [printed_systems.printed_system(x) for x in claim.premises if not _is_formula(x)]
+    given = _with_equations_joined(claim.premises)
+    systems = [printed_systems.printed_system(x) for x in given if not _is_formula(x)]
     atoms = expand_measures(claim.model, claim.quantity).atoms(MeasureAtom) if claim.measure else ()
     long_run = [x.content for x in atoms if x.content.domain is Domain.LONG_RUN]
     if not systems or all(_family(x, claim.model)[0] != "P" for x in long_run):
-        return [Premises(claim.premises)]
+        return [Premises(given)]
     if systems[0].normalised:
-        return [Premises(claim.premises, systems[0].normalised)]
+        return [Premises(given, systems[0].normalised)]
     missing = [state for state in claim.model.states if state not in systems[0].rows]
     choices = missing[:1] or [None, *(claim.model.states if systems[0].system.leaks else ())]
-    return [Premises(claim.premises, choice) for choice in choices]
+    return [Premises(given, choice) for choice in choices]
+
+
+def _with_equations_joined(claims: Sequence[Claim]) -> list[Claim]:
+    """One system may be printed as several claims."""
+    equations = [claim for claim in claims if claim.kind == "equations"]
+    if not equations[1:]:
+        return [*claims]
+    whole = replace(equations[0], content="\n".join(claim.content for claim in equations))
+    return [whole, *(claim for claim in claims if claim not in equations)]
 
 
 def follows(claim: Claim, test: Callable[[Premises], bool | None]) -> tuple[bool | None, list[str]]:

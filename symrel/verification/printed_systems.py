@@ -13,9 +13,10 @@ from symrel.algebra.rational import Field, RationalFunction
 from symrel.errors import InputError, UnsupportedError
 from symrel.formula.solutions import as_rational
 from symrel.model.model import Model
-from symrel.notation.convert import to_sympy
+from symrel.notation.cursor import Source
+from symrel.notation.displays import equation_spans
 from symrel.notation.names import s, t
-from symrel.notation.reader import parse_equations, parse_matrix
+from symrel.notation.reader import parse_matrix, read_name
 from symrel.notation.tree import Name, Node
 from symrel.readers.equations import LinearSystem, read_system
 from symrel.readers.leaks import Coefficients
@@ -162,18 +163,18 @@ def stationary(claim: Claim, model: Model, replaced: str) -> dict[str, RationalF
 
 def recursion(claim: Claim) -> tuple[Side, Collection[sympy.Expr]]:
     """The first unknown of a linear recursion, and all its coefficients."""
-    vocabulary = claim.vocabulary
-    equations = parse_equations(claim.content, vocabulary.scope)
-    unknowns = [to_sympy(equation.left) for equation in equations]
-    taken = {*claim.known_names, *claim.definitions}
-    if len({x for x in unknowns if x.is_Symbol and x.name not in taken}) < max(len(unknowns), 1):
+    source = Source(claim.content)
+    lines = [
+        [source.shown[a:b] for a, b in (left, right)] for left, right, _ in equation_spans(source)
+    ]
+    names = [read_name(left) for left, _ in lines]
+    if len({*names} - claim.known_names - claim.definitions.keys()) < max(len(names), 1):
         raise InputError("Each line of a recursion must have a new name of its own on the left.")
-    scope = replace(
-        vocabulary.scope, parameters={*vocabulary.scope.parameters, *map(str, unknowns)}
-    )
-    rows = []
-    for unknown, equation in zip(unknowns, parse_equations(claim.content, scope), strict=True):
-        if (terms := linear_terms(unknown - vocabulary.expr(equation.right), unknowns)) is None:
+    vocabulary = replace(claim, parameters={*claim.parameters, *names}).vocabulary
+    unknowns, rows = [sympy.Symbol(name) for name in names], []
+    for unknown, (_, right) in zip(unknowns, lines, strict=True):
+        terms = linear_terms(unknown - vocabulary.expr(vocabulary.parse(right)), unknowns)
+        if terms is None:
             raise InputError(f"The equation for {unknown} is not linear in the unknowns.")
         rows.append(terms)
 

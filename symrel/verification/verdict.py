@@ -130,6 +130,8 @@ class Verdict:
     """The formula as it was understood, with the parts that `mended` changes marked."""
     mended: Node | None = None
     """The printed formula after the smallest edit that makes it hold, the edit marked."""
+    where: tuple[tuple[Node, Node], ...] = ()
+    """The paper's abbreviations that `printed` uses, each with its meaning."""
     correct: Formula | None = None
     cells: Cells | None = None
     differences: tuple[Difference, ...] = ()

@@ -60,6 +60,17 @@ class Vocabulary:
     def is_abbreviation(self, node: Node) -> bool:
         return isinstance(node, Name) and node.name in self._texts
 
+    def abbreviations_in(self, node: Node) -> tuple[tuple[Node, Node], ...]:
+        """Those that a formula uses, each with its meaning, and then those that they use."""
+        found: dict[Node, Node] = {}
+        pending = [node]
+        for formula in pending:
+            for part in walk(formula):
+                if isinstance(part, Name) and part.name in self._texts and part not in found:
+                    found[part] = self.body(part.name)
+                    pending.append(found[part])
+        return tuple(found.items())
+
     def body(self, name: str) -> Node:
         """What an abbreviation stands for."""
         if name not in self._bodies:

@@ -14,7 +14,7 @@ from symrel.verification.claim import Claim, UnknownNameError
 from symrel.verification.claims.approximations import check_approximation
 from symrel.verification.claims.numbers import check_number
 from symrel.verification.claims.parts import check_part
-from symrel.verification.decision.comparison import Decision, compare, seen_to_differ, undecided
+from symrel.verification.decision.comparison import Decision, compare, screen, undecided
 from symrel.verification.decision.digits import PrintedNumber
 from symrel.verification.decision.rounded import Loose, compare_rounded
 from symrel.verification.decision.sides import Side, side
@@ -25,6 +25,7 @@ from symrel.verification.verdict import TRUTH, Verdict
 
 def check_printed(claim: Claim) -> Verdict:
     """A `printed` claim of any sort."""
+    claim = claim.varying([*claim.small, *claim.range])
     node = claim.printed
     printed = claim.vocabulary.expr(node)
     try:
@@ -86,7 +87,7 @@ def check_formula(claim: Claim, node: Node, quantity: sympy.Expr) -> Verdict:
         if printed.has(MeasureAtom):
             return TRUTH[compare(reading.side(printed, required=False), given, model).outcome]
         names = printed.free_symbols | quantity.free_symbols
-        if not loose.decimals and seen_to_differ(side(printed), given, model, names):
+        if not loose.decimals and screen(side(printed), model, names)(given):
             return False
         return TRUTH[judge(given).outcome]
 

@@ -92,22 +92,15 @@ class Series:
     def against(self, source: Side, entries: Sequence[Entry] | None = None) -> list[Reading]:
         entries = entries or self.entries
         digits = max(8, *(entry.number.digits + 4 for entry in entries))
-        found = derived_values(source, self.model, [entry.point for entry in entries], digits)
-        readings = [
-            _read(e, value, source, self.model) for e, value in zip(entries, found, strict=True)
-        ]
-        loose = {
-            i: _corners(e)
-            for i, e in enumerate(entries)
-            if e.slack and readings[i].fit not in FITTING
-        }
-        corners = iter(
-            derived_values(source, self.model, [p for c in loose.values() for p in c], digits)
-        )
-        for i, points in loose.items():
-            readings[i] = _with_slack(
-                entries[i].number, readings[i], [next(corners) for _ in points]
-            )
+        # The corners go in the same call, where one integration may serve them all.
+        groups = [[entry.point, *_corners(entry)] for entry in entries]
+        found = iter(derived_values(source, self.model, [p for x in groups for p in x], digits))
+        readings = []
+        for entry, group in zip(entries, groups, strict=True):
+            value, *corners = (next(found) for _ in group)
+            reading = _read(entry, value, source, self.model)
+            loose = corners and reading.fit not in FITTING
+            readings.append(_with_slack(entry.number, reading, corners) if loose else reading)
         return readings
 
 
@@ -144,7 +137,7 @@ def _read(entry: Entry, value: Estimate | None, source: Side, model: Model) -> R
 
 def _corners(entry: Entry) -> list[Point]:
     ends = [[(x, entry.point[x] - h), (x, entry.point[x] + h)] for x, h in entry.slack.items()]
-    return [{**entry.point, **dict(corner)} for corner in product(*ends)]
+    return [{**entry.point, **dict(corner)} for corner in product(*ends) if corner]
 
 
 def _with_slack(number: PrintedNumber, centre: Reading, corners: list[Estimate | None]) -> Reading:

@@ -57,7 +57,7 @@ def _characteristic(claim: Claim, x: sympy.Symbol) -> RationalFunction:
     entries = _entries(claim, claim.states or claim.model.states)
     field = Field.of([x, *(entry for row in entries for entry in row)])
     rows = [
-        {j: field(x * (i == j) - g) for j, g in enumerate(row)} for i, row in enumerate(entries)
+        {j: field(x * int(i == j) - g) for j, g in enumerate(row)} for i, row in enumerate(entries)
     ]
     return determinant([{j: entry for j, entry in row.items() if entry} for row in rows])
 

@@ -47,11 +47,12 @@ def check_table(claim: Claim) -> Verdict:
     slack = _slack([*rows, *(column.coordinates for column in columns.values())])
     groups: dict[tuple[str, str], tuple[Claim, list[Entry]]] = {}
     for j, column in columns.items():
-        own = replace(claim, measure=column.measure, at={**claim.at, **column.settings})
-        own, entries = groups.setdefault((column.measure, repr(column.settings)), (own, []))
         varied = [*names, *column.coordinates]
-        if twice := [x for x in varied if x in own.settings or varied.count(x) > 1]:
-            raise InputError(f"{twice[0]} varies in the table, and is also set elsewhere.")
+        if len({*varied}) < len(varied):
+            raise InputError("A parameter varies along both the rows and the columns.")
+        own = replace(claim, measure=column.measure, at={**claim.at, **column.settings})
+        key = (column.measure, repr((column.settings, varied)))
+        own, entries = groups.setdefault(key, (own.varying(varied), []))
         own.check_names([], also=varied)
         for i, number in _values(table, j).items():
             coordinates = {**rows[i], **column.coordinates}
@@ -75,7 +76,7 @@ def check_table(claim: Claim) -> Verdict:
     every = [Series(own, entries) for own, entries in groups.values() if entries]
     if not every:
         raise InputError("The table holds no values.")
-    return check_series(claim, every, ", ".join(table.header[: len(names)]))
+    return check_series(claim.varying(names), every, ", ".join(table.header[: len(names)]))
 
 
 def _name(claim: Claim, text: str) -> str:

@@ -49,6 +49,7 @@ def ranges_of(claim: Claim) -> Ranges:
 
 
 def check_trend(claim: Claim) -> Verdict:
+    claim = claim.varying([*claim.content, *claim.range])
     claim.check_names([claim.quantity])
     shapes = {symbol_for(claim, name): SHAPES[shape] for name, shape in claim.content.items()}
 
@@ -68,6 +69,7 @@ def check_trend(claim: Claim) -> Verdict:
 
 
 def check_above(claim: Claim) -> Verdict:
+    claim = claim.varying(claim.range)
     other = claim.formula
     claim.check_names([other, claim.quantity])
 
@@ -159,7 +161,9 @@ def _shape(
             if curves
             else None
         )
-        return Decision("wrong", method, f"It {_PHRASES[sign]} {x} throughout.", witness)
+        return Decision(
+            "wrong", method, f"It {_PHRASES[sign]} {x}{' throughout' * abs(sign)}.", witness
+        )
     for curve in curves:
         top = max(curve, key=lambda row: row[1].value)
         peaks = _below(curve[0][1], top[1]) and _below(curve[-1][1], top[1])

@@ -3,20 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from typing import Any
 
 import mpmath
 import sympy
 
 from symrel.algebra.rational import RationalFunction
-from symrel.formula.solutions import Point, Solution, as_rational, free_symbols
+from symrel.formula.solutions import (
+    Point,
+    Solution,
+    as_rational,
+    free_symbols,
+    leaves,
+    numerical_parts,
+    terms_of,
+)
 from symrel.model.model import Model
 from symrel.verification.decision.points import region_of
-from symrel.verification.decision.sides import values
+from symrel.verification.decision.sides import is_in_symbols, values
 from symrel.verification.verdict import Method
 
 _SCALE = sympy.Dummy("scale")
 _TINY = sympy.Rational(1, 10**30)
 _DIGITS = 200
+_MOST_TERMS = 200
 
 
 def is_asymptotic(
@@ -28,17 +38,24 @@ def is_asymptotic(
     if the printed result has one.
     """
     sloped = not free_symbols(printed).isdisjoint(small)
-    a, b = as_rational(printed), as_rational(correct)
-    if a is not None and b is not None and all(g.is_Symbol for g in a.generators + b.generators):
-        a, b = (x.substitute({name: _SCALE * name for name in small}) for x in (a, b))
-        pairs = [(a, b), (a.diff(_SCALE), b.diff(_SCALE))][: 1 + sloped]
-        return all(_ratio_tends_to_one(*pair) for pair in pairs), "exact"
+    a, b = (as_rational(x) if _size(x) <= _MOST_TERMS else None for x in (printed, correct))
+    if a and b and is_in_symbols(a) and is_in_symbols(b):
+        a, b = (value.substitute({x: _SCALE * x for x in small}) for value in (a, b))
+        return _ratio_tends_to_one(a, b) and (
+            not sloped or _ratio_tends_to_one(a.diff(_SCALE), b.diff(_SCALE))
+        ), "exact"
+    found = None
     symbols = free_symbols(printed) | free_symbols(correct)
-    found = {
-        _near_the_limit(printed, correct, point, small, sloped)
-        for point in region_of(model).scattered(symbols, 3, decades=0.5)
-    }
-    return False if False in found else True if found == {True} else None, "sampled"
+    region = region_of(model)
+    # Whole numbers are quick to work with, and most candidates fail at the first point.
+    for point in [*region.simple(symbols, 1), *region.scattered(symbols, 2, decades=0.5)]:
+        if not (found := _near_the_limit(printed, correct, point, small, sloped)):
+            break
+    return found, "sampled"
+
+
+def _size(solution: Solution) -> int:
+    return sum(leaf.size for leaf in leaves(solution) if isinstance(leaf, RationalFunction))
 
 
 def _ratio_tends_to_one(a: RationalFunction, b: RationalFunction) -> bool:
@@ -59,16 +76,24 @@ def _near_the_limit(
     small: Collection[sympy.Symbol],
     sloped: bool,
 ) -> bool | None:
-    points = [scaled(point, small, k * _TINY) for k in (1, 2)]
-    if not all(x and x.certified for side in (printed, correct) for x in values(side, [point], 5)):
+    terms = [term for side in (printed, correct) for term in terms_of(side)]
+    if (
+        numerical_parts(printed)
+        or numerical_parts(correct)
+        or any(x.has(sympy.Integral) for x in terms)
+    ):
         return None
-    found = [x for side in (printed, correct) for x in values(side, points, _DIGITS) if x]
-    if len(found) < 4:
-        return None
-    with mpmath.workdps(_DIGITS):
-        a1, a2, b1, b2 = (estimate.value for estimate in found)
-        pairs = [(a1, b1), (a2 - a1, b2 - b1)][: 1 + sloped]
-        if any(abs(b) <= 1e6 * (found[2].error + found[3].error) for _, b in pairs):
+    pairs: list[list[Any]] = []
+    for multiple in (1, 2)[: 1 + sloped]:
+        near = [scaled(point, small, multiple * _TINY)]
+        a, b = (values(side, near, _DIGITS)[0] for side in (printed, correct))
+        if a is None or b is None:
             return None
-        worst = max(abs(a / b - 1) for a, b in pairs)
-    return True if worst < 1e-12 else False if worst > 1e-2 else None
+        with mpmath.workdps(_DIGITS):
+            pairs.append([a.value, b.value])
+            x, y = (new - old for old, new in zip(*pairs, strict=True)) if pairs[1:] else pairs[0]
+            if abs(y) <= 1e6 * b.error:
+                return None
+            if (gap := abs(x / y - 1)) > 1e-12:
+                return False if gap > 1e-2 else None
+    return True

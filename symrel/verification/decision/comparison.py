@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import mpmath
 import sympy
@@ -165,16 +166,14 @@ def witness_at(at: Mapping[str, str], printed: Estimate, correct: Estimate) -> W
     return Witness(at, printed.text(digits), correct.text(digits))
 
 
-def seen_to_differ(
-    first: Side, second: Side, model: Model, names: Collection[sympy.Symbol] = ()
-) -> bool:
-    """Whether two sides differ at one point, found without deriving a closed form.
+def screen(first: Side, model: Model, names: Collection[sympy.Symbol]) -> Callable[[Side], bool]:
+    """A test of whether another side differs from the first at one point. It derives no formula.
 
     `names` are those that occur in the sides but not in the model.
     """
     model = fixed(model, concrete_laws(model, "erlang"))
     symbols = {*map(sympy.Symbol, model.parameters), *names, s, t}
     symbols -= {sympy.Symbol(name) for name in model.fixed}
-    for point in region_of(model).simple(symbols, 4)[-1:]:
-        return apart(*(derived_values(side, model, [point], 12)[0] for side in (first, second)))
-    return False
+    points = region_of(model).simple(symbols, 4)[-1:]
+    known = cache(lambda: derived_values(first, model, points, 12))
+    return lambda other: any(map(apart, known(), derived_values(other, model, points, 12)))

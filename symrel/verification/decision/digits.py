@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from decimal import Decimal
@@ -24,8 +23,6 @@ Fit: TypeAlias = Literal[
 ]
 """`rounded` is what truncating would give too, and `rounded up` is what it would not."""
 FITTING: tuple[Fit, ...] = ("exact", "rounded", "rounded up", "truncated", "rounded or truncated")
-
-PERCENT = re.compile(r"[\s$]*([-−]?[\d.]+)[\s$]*(?:\\,)?\\?%[\s$]*")
 
 
 @dataclass(frozen=True)
@@ -57,8 +54,6 @@ class PrintedNumber:
     @staticmethod
     def read(text: str) -> PrintedNumber | None:
         """The number that some text is, which may be a fraction or a percentage."""
-        if percent := PERCENT.fullmatch(text):
-            text = f"{percent[1]}e-2"
         try:
             node = parse(text, Scope(with_measures=False))
         except NotationError:

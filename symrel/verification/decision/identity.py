@@ -9,8 +9,9 @@ import sympy
 
 from symrel.algebra.rational import RationalFunction
 from symrel.formula.solutions import Explicit, Inverse, Solution, as_expr, as_rational, leaves
-from symrel.notation.atoms import Density, Survival, Transform
+from symrel.notation.atoms import Density, Moment, Survival, Transform
 from symrel.verification.decision.exponentials import exponential_polynomial, transform_of
+from symrel.verification.decision.sides import is_in_symbols
 
 
 def identical(first: Solution, second: Solution) -> bool | None:
@@ -34,7 +35,7 @@ def _difference_vanishes(a: RationalFunction | None, b: RationalFunction | None)
     if a == b:
         return True
     # Terms such as exp(-x) or g*(x) may be related in ways that are not seen here.
-    if all(generator.is_Symbol for generator in a.generators + b.generators):
+    if is_in_symbols(a) and is_in_symbols(b):
         return False
     return vanishes(a - b) or None
 
@@ -55,26 +56,33 @@ def vanishes(value: RationalFunction) -> bool:
 def _normal(term: sympy.Expr) -> sympy.Expr:
     """One spelling for the many of an irreducible term."""
     if isinstance(term, sympy.Integral):
-        term = _over_a_law(term)
+        term = _over_all_time(term)
     return sympy.expand(term)
 
 
-def _over_a_law(integral: sympy.Integral) -> sympy.Expr:
-    """The integral over all time of exponentials times a density or a survival function."""
+def _over_all_time(integral: sympy.Integral) -> sympy.Expr:
+    """The integral of decaying exponentials, alone or times a density or a survival function."""
     (x, *bounds), *others = integral.limits
     laws = [law for law in integral.function.atoms(Density, Survival) if law.args[1] == x]
-    if others or bounds != [0, sympy.oo] or len(laws) != 1:
+    if others or bounds != [0, sympy.oo] or len(laws) > 1:
         return integral
-    law, name, z = laws[0], sympy.Dummy(), sympy.Dummy()
-    terms = exponential_polynomial(sympy.cancel(integral.function.xreplace({law: name}) / name), x)
+    law, name, z = laws[0] if laws else None, sympy.Dummy(), sympy.Dummy()
+    rest = (
+        sympy.cancel(integral.function.xreplace({law: name}) / name) if law else integral.function
+    )
+    terms = exponential_polynomial(rest, x)
     if terms is None or any(c.has(name) for c in terms.values()):
+        return integral
+    if not all(rate.is_negative or (law and rate == 0) for _, rate in terms):
         return integral
 
     def weighted(k: int, rate: sympy.Expr) -> sympy.Expr:
+        if law is None:
+            return sympy.factorial(k) / (-rate) ** (k + 1)
         if isinstance(law, Density):
             return (-1) ** k * Transform(law.args[0], -rate, k)
         if rate == 0:
-            return (-1) ** (k + 1) * Transform(law.args[0], 0, k + 1) / (k + 1)
+            return Moment(law.args[0], k + 1) / (k + 1)
         return (-1) ** k * ((1 - Transform(law.args[0], z, 0)) / z).diff(z, k).xreplace({z: -rate})
 
     return sympy.Add(*(c * weighted(k, rate) for (k, rate), c in terms.items()))

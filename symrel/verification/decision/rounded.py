@@ -98,6 +98,8 @@ def compare_rounded(
         if faults == []:
             reason = "Each coefficient and exponent is the true one, rounded or truncated."
             return Decision("holds", "certified", reason)
+        if faults and len(faults) > 4:
+            faults = ["Its terms are not the true ones: more than a digit or two is at fault."]
         if faults or beyond:
             reason = "The two differ by more than the rounding of the printed decimals."
             method = "numerical" if numerical_parts(correct) else "certified"

@@ -12,15 +12,17 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
+import flint
 import mpmath
 import sympy
 
 from symrel import progress
+from symrel.algebra.rational import RationalFunction
 from symrel.analysis.expressions import solve_expression
 from symrel.errors import InputError
 from symrel.estimate import Estimate
 from symrel.formula.evaluation import Evaluator
-from symrel.formula.solutions import Point, Solution, terms_of
+from symrel.formula.solutions import Combination, Explicit, Point, Solution, leaves, terms_of
 from symrel.model.model import Model
 from symrel.notation.atoms import LawName
 from symrel.notation.names import s, t
@@ -29,6 +31,7 @@ Side: TypeAlias = Callable[[Model], Solution]
 
 _SAFETY = 10
 """The margin on an error that is only a method's own estimate."""
+_LONG = 200
 _FAR = 1 << 16
 """Bits of magnitude past which a value is not written out as a fraction."""
 
@@ -63,7 +66,12 @@ def open_laws(*solutions: Solution) -> set[str]:
 
 def values(solution: Solution, points: Sequence[Point], digits: int) -> list[Estimate | None]:
     """The value at each point; None where it is undefined or not real."""
-    evaluate = Evaluator(solution)
+    evaluator = None if _is_long(solution) else Evaluator(solution)
+
+    def evaluate(some: Sequence[Point], digits: int) -> list[Estimate]:
+        if evaluator:
+            return evaluator(some, digits)
+        return [Evaluator(_with_numbers(solution, point))([point], digits)[0] for point in some]
 
     def at(some: Sequence[Point]) -> list[Estimate | None]:
         try:
@@ -72,6 +80,36 @@ def values(solution: Solution, points: Sequence[Point], digits: int) -> list[Est
             return [None] if len(some) == 1 else [at([point])[0] for point in some]
 
     return at(points)
+
+
+def _is_long(solution: Solution) -> bool:
+    """Whether it is made of quotients so long that building an evaluator would take the time."""
+    parts = [leaf for leaf in leaves(solution) if not isinstance(leaf, Explicit)]
+    plain = [x for x in parts if isinstance(x, RationalFunction) and is_in_symbols(x)]
+    return len(plain) == len(parts) and sum(part.size for part in plain) > _LONG
+
+
+def is_in_symbols(value: RationalFunction) -> bool:
+    """Whether it has no term such as exp(-x), so that its form decides what it is."""
+    return all(generator.is_Symbol for generator in value.generators)
+
+
+def _with_numbers(solution: Solution, point: Point) -> Solution:
+    if isinstance(solution, Combination):
+        parts = {key: _with_numbers(part, point) for key, part in solution.parts.items()}
+        return Combination(solution.expr, parts)
+    if not isinstance(solution, RationalFunction):
+        return solution
+    numbers = {x: point.get(x, x) for x in solution.generators}
+    if not numbers or not all(number.is_Rational for number in numbers.values()):
+        return solution
+    arguments = [numbers.get(x, sympy.S.Zero) for x in solution.field.generators]
+    top, bottom = (
+        flint.fmpq_mpoly(part)(*(flint.fmpq(x.p, x.q) for x in arguments))
+        for part in (solution.numerator, solution.denominator)
+    )
+    value = top / bottom
+    return Explicit(sympy.Rational(int(value.p), int(value.q)))
 
 
 def at_rates(model: Model, point: Point) -> Model:

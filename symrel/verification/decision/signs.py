@@ -18,6 +18,7 @@ from symrel.model.model import Model
 from symrel.notation.names import s, t
 from symrel.verification.decision.exponentials import transform_of
 from symrel.verification.decision.points import region_of
+from symrel.verification.decision.sides import is_in_symbols
 from symrel.verification.verdict import Method
 
 Ranges: TypeAlias = Mapping[sympy.Symbol, tuple[sympy.Expr, sympy.Expr]]
@@ -37,7 +38,7 @@ def range_of(x: sympy.Symbol, ranges: Ranges, model: Model) -> tuple[sympy.Expr,
 def proved_sign(solution: Solution, ranges: Ranges, model: Model) -> tuple[int | None, Method]:
     """1 if it is proved never negative, -1 if never positive, 0 if zero; None if nothing is."""
     rational = as_rational(solution)
-    if rational is not None and all(generator.is_Symbol for generator in rational.generators):
+    if rational is not None and is_in_symbols(rational):
         return _of_rational(rational, ranges, model), "exact"
     start, end = range_of(t, ranges, model)
     transform = transform_of(solution) if free_symbols(solution) == {t} and end.is_finite else None

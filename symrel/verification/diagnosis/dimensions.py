@@ -21,9 +21,10 @@ from symrel.notation.atoms import (
     Transform,
 )
 from symrel.notation.names import s, t
-from symrel.notation.tree import Name, Negative, Node, Sum, walk
+from symrel.notation.tree import Negative, Node, Sum, walk
 from symrel.notation.writer import plain
 from symrel.verification.claim import Claim
+from symrel.verification.diagnosis.mending import brief
 
 _OF_KINDS = {
     **dict.fromkeys(("availability", "unavailability", "reliability", "P", "p", "Q", "reach"), 0),
@@ -58,7 +59,7 @@ def _dimension(expr: sympy.Expr, known: dict[sympy.Symbol, sympy.Expr]) -> sympy
     """The dimension, or nan if it is not known. A sum has that of most of its terms."""
     if expr.is_Symbol:
         return known.get(expr, _UNKNOWN)
-    if expr.is_number or isinstance(expr, sympy.exp | sympy.sin | sympy.cos | Survival):
+    if expr.is_Rational or isinstance(expr, sympy.exp | sympy.sin | sympy.cos | Survival):
         return sympy.S.Zero
     if expr.is_Add:
         found = [_dimension(term, known) for term in expr.args]
@@ -101,11 +102,10 @@ def wrong_dimensions(claim: Claim, node: Node, quantity: sympy.Expr) -> Iterator
         term, odd = next((x, n) for x, n in zip(total.terms, found, strict=True) if n != usual)
         like = total.terms[found.index(usual)]
         term, like = (x.operand if isinstance(x, Negative) else x for x in (term, like))
-        if len(plain(term)) < 80 > len(plain(like)):
-            yield (
-                f"The dimensions differ{f' in {owner}' * bool(owner)}: the term {plain(term)} is "
-                f"{_name(odd)}, but {plain(like)} beside it is {_name(usual)}."
-            )
+        yield (
+            f"The dimensions differ{f' in {owner}' * bool(owner)}: the term {brief(term)} is "
+            f"{_name(odd)}, but {brief(like)} beside it is {_name(usual)}."
+        )
         return
     whole, true = dimension(node), dimension(quantity)
     if _UNKNOWN not in (whole, true) and whole != true and vocabulary.expr(node) != 0:
@@ -114,15 +114,16 @@ def wrong_dimensions(claim: Claim, node: Node, quantity: sympy.Expr) -> Iterator
 
 def _sums(claim: Claim, node: Node) -> Iterator[tuple[str, Sum]]:
     """Every sum, inner ones first, each with the abbreviation that it stands in."""
-    bodies = [("", node)]
-    for _, body in bodies:
-        for part in walk(body):
-            if isinstance(part, Name) and claim.vocabulary.is_abbreviation(part):
-                entry = (part.name, claim.vocabulary.body(part.name))
-                bodies += [entry] * (entry not in bodies)
+    bodies = [
+        ("", node),
+        *((plain(x), body) for x, body in claim.vocabulary.abbreviations_in(node)),
+    ]
     for owner, body in reversed(bodies):
         yield from ((owner, x) for x in reversed([*walk(body)]) if isinstance(x, Sum))
 
 
 def _name(dimension: sympy.Expr) -> str:
-    return _NAMES.get(dimension) or f"a {'rate' if dimension > 0 else 'time'}^{abs(dimension)}"
+    return (
+        _NAMES.get(dimension)
+        or f"a {'rate' if dimension > 0 else 'time'} to the power {abs(dimension)}"
+    )

@@ -55,7 +55,7 @@ _INVERSES: dict[str, Callable[[float], float]] = {
 }
 _TOLERANCE = 1e-8
 _MOST_PRODUCTS = 10_000
-_MOST_VISITS = 25_000
+_MOST_VISITS = 15_000
 """Parts looked at in the search for two faults."""
 _COSTS = {
     "sign": 10,
@@ -122,6 +122,8 @@ class Search:
     def __init__(self, leaves: Mapping[Node, Pair], correct: Pair) -> None:
         self._leaves, self._correct = leaves, correct
         self._nonzero = {leaf: value for leaf, value in leaves.items() if all(value)}
+        self._by_value = sorted(self._nonzero, key=lambda leaf: leaves[leaf][0])
+        self._firsts = [leaves[leaf][0] for leaf in self._by_value]
 
     def single(self, node: Node) -> list[Edit]:
         """The edits that mend the formula alone, likeliest first."""
@@ -187,9 +189,7 @@ class Search:
                 kind = "exponent" if is_exponent else "coefficient"
                 yield Edit(kind, path, _number(number), unlikely)
         if not part.parts:
-            for leaf, other in self._nonzero.items():
-                if _close(needed, other) and leaf != node:
-                    yield _renaming(node, leaf, path)
+            yield from (_renaming(node, x, path) for x in self._leaves_worth(needed) if x != node)
         if not isinstance(node, Number | Power | Negative) and not isinstance(parent, Power):
             power = _power_between(value, needed)
             if power is not None:
@@ -216,9 +216,13 @@ class Search:
             if factor > 1 and factor.denominator == 1:
                 yield Edit("coefficient", path, _times(factor, part.node), 2)
         else:
-            for leaf, value in self._nonzero.items():
-                if _close(ratio, value):
-                    yield Edit("missing factor", path, _extended(part.node, leaf))
+            for leaf in self._leaves_worth(ratio):
+                yield Edit("missing factor", path, _extended(part.node, leaf))
+
+    def _leaves_worth(self, value: Pair) -> list[Node]:
+        low, high = sorted((value[0] * (1 - _TOLERANCE), value[0] * (1 + _TOLERANCE)))
+        near = self._by_value[bisect_left(self._firsts, low) : bisect_left(self._firsts, high)]
+        return [leaf for leaf in near if _close(value, self._leaves[leaf])]
 
     def _slips(self, node: Node, parent: Node | None, path: Path) -> Iterator[Edit]:
         """Every simple slip that could have been made."""

@@ -11,6 +11,7 @@ import mpmath
 import sympy
 
 from symrel.algebra.rational import RationalFunction
+from symrel.analysis.expressions import expand_measures
 from symrel.errors import SymrelError
 from symrel.estimate import Estimate, significant
 from symrel.formula.solutions import as_rational, free_symbols, numerical_parts
@@ -20,7 +21,7 @@ from symrel.notation.tree import Node
 from symrel.notation.writer import plain
 from symrel.verification.claim import Claim
 from symrel.verification.decision.asymptotes import is_asymptotic
-from symrel.verification.decision.comparison import compare, seen_to_differ
+from symrel.verification.decision.comparison import compare, screen
 from symrel.verification.decision.points import concrete_laws, ordered, region_of, written
 from symrel.verification.decision.rounded import Loose, compare_rounded
 from symrel.verification.decision.sides import Bounds, fixed, side, values
@@ -49,7 +50,7 @@ _NEVER_NEGATIVE = (
     "m",
     "freq",
 )
-_TINY, _HUGE = sympy.Rational(1, 10**40), sympy.Integer(10**12)
+_TINY, _HUGE = sympy.Rational(1, 10**20), sympy.Integer(10**12)
 _MOST_TERMS = 6
 
 
@@ -92,13 +93,14 @@ class _Case:
 
     def other_measure(self) -> list[str]:
         model, printed = self.claim.model, side(self.expr)
+        differs = screen(printed, model, self.expr.free_symbols)
 
         def fits(other: sympy.Expr) -> bool:
             if self.loose.decimals:
                 return (
                     compare_rounded(self.loose, side(other)(model), model, None).outcome == "holds"
                 )
-            if seen_to_differ(printed, side(other), model, self.expr.free_symbols):
+            if differs(side(other)):
                 return False
             return compare(printed, side(other), model).outcome == "holds"
 
@@ -118,7 +120,7 @@ class _Case:
             # That two results agree where a rate is 0 is no approximation in that rate.
             worth = (used & {*small} or not used) and not self.loose.decimals and small != [s]
             if worth and is_asymptotic(self.printed, self.correct, small, self.model)[0]:
-                found.append(" and ".join(x.name for x in small) + (" are" if small[1:] else " is"))
+                found.append(_listed(small) + (" are" if small[1:] else " is"))
         if found:
             yield f"It is an approximation, valid when {' small, or when '.join(found[:2])} small."
 
@@ -157,9 +159,10 @@ class _Case:
             yield f"The correct result does not depend on {_listed(extra)}."
 
     def out_of_range(self) -> Iterator[str]:
-        if not isinstance(self.quantity, MeasureAtom) or not self._has_closed_forms:
+        word = expand_measures(self.model, self.quantity)
+        if not isinstance(word, MeasureAtom) or not self._has_closed_forms:
             return
-        measure = self.quantity.content
+        measure = word.content
         bounded = measure.kind in _PROBABILITIES and measure.domain is not Domain.LAPLACE
         if measure.kind not in _PROBABILITIES + _NEVER_NEGATIVE:
             return
@@ -187,15 +190,18 @@ class _Case:
         """Limits in time; and limits in a rate where the truth is plain, such as 0 or 1."""
         if not self._has_closed_forms:
             return
-        points = region_of(self.model).scattered(self.symbols, 2, decades=0.3)
+        points = region_of(self.model).simple(self.symbols, 4)[-2:]
         limits = [(x, _TINY) for x in ordered(self.symbols - {s})]
         limits = [*[(t, _HUGE)] * (t in self.symbols), *reversed(limits)]
         tolerance, found = 0.005 if self.loose.decimals else 1e-9, 0
         for x, value in limits:
             near = [{**point, x: value} for point in points]
-            printed, true = (_constant(values(f, near, 15)) for f in (self.printed, self.correct))
-            if true is None or printed == true or (x != t and true not in (0, 1)):
+            first = values(self.correct, near[:1], 15)
+            if x != t and _constant(first) not in (0, 1):
                 continue
+            if (true := _constant(first + values(self.correct, near[1:], 15))) is None:
+                continue
+            printed = _constant(values(self.printed, near, 15))
             if printed is None or abs(printed - true) > tolerance:
                 limit = f"As {x} tends to {'0' if value is _TINY else 'infinity'}"
                 this = "does not" if printed is None else f"tends to {significant(printed, 6)}"

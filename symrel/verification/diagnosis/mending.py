@@ -49,6 +49,8 @@ class Mending:
 def mend(claim: Claim, node: Node, quantity: sympy.Expr, *, twice: bool = True) -> Mending | None:
     """The one or two edits after which a formula is proved to be the quantity."""
     vocabulary, model = claim.vocabulary, claim.model
+    while isinstance(node, Name) and vocabulary.is_abbreviation(node):
+        node = vocabulary.body(node.name)
     versions = [*dict.fromkeys([node, _with_single_uses_written_out(claim, node)])]
     try:
         search = _search(claim, versions, quantity)
@@ -144,31 +146,27 @@ def _in_words(edit: Edit, before: Node) -> str:
     old, new = line[-1], edit.new
     if edit.kind == "missing term":
         assert isinstance(new, Sum)
-        return f"add the term {_brief(new.terms[-1])} to {_brief(old)}"
+        return f"add the term {brief(new.terms[-1])} to {brief(old)}"
     if edit.kind == "stray term":
-        return f"strike out the term {_brief(old)}"
+        return f"strike out the term {brief(old)}"
     if edit.kind == "sign":
-        return f"change the sign of {_brief(old) if edit.path else 'the whole'}"
+        return f"change the sign of {brief(old) if edit.path else 'the whole'}"
     # The term around the edit is what a reader can find on the page.
     depth = len(line) - 1
-    while depth and not isinstance(line[depth - 1], Sum) and _size(line[depth - 1]) <= 16:
+    while depth and not isinstance(line[depth - 1], Sum) and len(plain(line[depth - 1])) <= 40:
         depth -= 1
     if new is None:
         depth = min(depth, len(line) - 2)
     term = line[depth]
     change = (
-        f"{_brief(term)} should be {_brief(Edit(edit.kind, edit.path[depth:], new).applied(term))}"
+        f"{brief(term)} should be {brief(Edit(edit.kind, edit.path[depth:], new).applied(term))}"
     )
-    if isinstance(term, Name | Number) and depth:
-        change += f" in {_brief(line[depth - 1])}"
+    if isinstance(term, Name | Number | MeasureWord) and depth:
+        change += f" in {brief(line[depth - 1])}"
     return f"{change} ({edit.kind})"
 
 
-def _size(node: Node) -> int:
-    return sum(1 for _ in walk(node))
-
-
-def _brief(node: Node) -> str:
+def brief(node: Node) -> str:
     text = plain(node)
     return text if len(text) <= 70 else f"{text[:40]} ... {text[-20:]}"
 

@@ -26,7 +26,8 @@ def _candidates(model: Model, quantity: sympy.Expr) -> Iterator[sympy.Expr]:
     kinds = _MEANS + _PROBABILITIES if quantity.content.kind in _MEANS else _PROBABILITIES + _MEANS
     measures = [Measure(kind, domain=domain) for kind in kinds if domain in MEASURES[kind].domains]
     measures += [Measure("named", name=name, domain=domain) for name in model.measures]
-    if model.dynamics.is_at_hand and len(model.states) <= _MOST_STATES:
+    few = model.dynamics.is_at_hand and len(model.states) <= _MOST_STATES
+    if few and not model.varies_with_time:  # each would be an integration of its own
         measures += [Measure("P", (state,), domain=domain) for state in model.states]
     yield from (MeasureAtom(measure) for measure in measures if measure != quantity.content)
     if domain is Domain.TIME and not model.varies_with_time:

@@ -51,6 +51,10 @@ def _details(claim: Verdict, shown: set[str]) -> Iterator[str]:
     for caption, node in (("Printed", claim.printed), ("Mended", claim.mended)):
         if node is not None:
             yield f"{caption}:\n\n```math\n{latex(node)}\n```"
+    for name, meaning in claim.where:
+        if (formula := f"{latex(name)} = {latex(meaning)}") not in shown:
+            shown.add(formula)
+            yield f"```math\n{formula}\n```"
     if (correct := wording.correct_to_show(claim)) and (formula := correct.latex()) not in shown:
         shown.add(formula)
         yield f"Correct:\n\n```math\n{formula}\n```"

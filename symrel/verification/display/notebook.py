@@ -42,6 +42,8 @@ def _details(verdict: Verdict) -> Iterator[tuple[str, str]]:
     for caption, node in (("read as", verdict.printed), ("mended", verdict.mended)):
         if node is not None:
             yield caption, mathml(node)
+    if verdict.where:
+        yield "where", "<br>".join(f"{mathml(x)} = {mathml(body)}" for x, body in verdict.where)
     if correct := wording.correct_to_show(verdict):
         yield "correct", correct.mathml()
     texts = {

@@ -58,7 +58,7 @@ def _details(verdict: Verdict, screen: Screen, indent: int, *, full: bool) -> It
     room = max(screen.width - indent - _CAPTION, 30)
 
     def formula(form: Form | Node) -> list[str]:
-        form = form if isinstance(form, Form) else Form("", wording.unmarked(form), ())
+        form = form if isinstance(form, Form) else Form("", wording.unmarked(form), verdict.where)
         return layout.text(form, width=room, ascii=screen.ascii).splitlines()
 
     def prose(text: str) -> list[str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from itertools import count, pairwise
+from math import inf
 
 from symrel.export.document.structure import (
     Block,
@@ -55,6 +56,7 @@ _PAGE_LINES = 42
 """The lines of a table that surely fit one page."""
 _CHARACTER = 4.9
 """The mean width of a character of a table, in points."""
+_PADDING = 12
 _LONG_WORD = re.compile(r"\S{20,}")
 
 
@@ -191,17 +193,17 @@ class _Renderer:
         """A table in as many pieces as it takes for each to fit a page."""
         cells = [table.header, *table.rows]
         widths = [
-            _CHARACTER * max(map(_length, column)) + 12 for column in zip(*cells, strict=True)
+            _CHARACTER * max(map(_length, column)) + _PADDING for column in zip(*cells, strict=True)
         ]
         spans = bool(table.caption) and self._width < min(self._span, sum(widths))
         room = self._span if spans else self._width
         wraps = "p" in table.alignment and sum(widths) > room
         panels = [list(range(len(widths)))] if wraps else _panels(widths, room, table.together)
-        step = max(1, int(_PAGE_LINES / (1 + sum(widths) // room if wraps else 1)))
+        pages = list(_pages(table, room - _unwrapped_width(table, widths) if wraps else inf))
         caption = f"\\caption{{{self.text(table.caption)}}}\\label{{{self._key(table.label)}}}"
         for panel in panels:
-            for start in range(0, max(len(table.rows), 1), step):
-                tabular = self._tabular(table, table.rows[start : start + step], panel, wraps)
+            for rows in pages:
+                tabular = self._tabular(table, rows, panel, wraps)
                 if table.caption:
                     content = f"\\centering\\small\n{caption}\n{tabular}"
                     yield _float("table", content, spans)
@@ -260,6 +262,27 @@ def _length(text: Text) -> float:
             case Strong(words) | Code(words) | Flagged(words) | Reference(words) | str(words):
                 total += len(words)
     return total
+
+
+def _unwrapped_width(table: Table, widths: Sequence[float]) -> float:
+    pairs = zip(table.alignment, widths, strict=True)
+    return sum(_PADDING if letter == "p" else width for letter, width in pairs)
+
+
+def _pages(table: Table, shared: float) -> Iterator[list[Sequence[Text]]]:
+    """The rows in runs that fit a page, when the columns that wrap share so many points."""
+    per_line = max(shared / max(table.alignment.count("p"), 1) / _CHARACTER, 8)
+    rows: list[Sequence[Text]] = []
+    lines = 0.0
+    for row in table.rows:
+        cells = zip(table.alignment, row, strict=True)
+        height = 1 + max(_length(cell) // per_line * (letter == "p") for letter, cell in cells)
+        if rows and lines + height > _PAGE_LINES:
+            yield rows
+            rows, lines = [], 0
+        rows.append(row)
+        lines += height
+    yield rows
 
 
 def _panels(widths: Sequence[float], room: float, together: int) -> list[list[int]]:

@@ -33,7 +33,7 @@ _LAST_LINE_END = re.compile(r"\s*(\\end\{(split|aligned|gathered|multlined)\}\s*
 def fitted(form: Form, width: float, symbols: Mapping[str, str]) -> Form:
     """The form with N/D for each fraction that is wider than a line."""
     nodes = [form.body, *(side for part in form.where for side in part)]
-    (_, body), *parts = rows_of(form, None, Column(nodes, width, symbols).share)
+    (_, body), *parts = rows_of(form, None, Column(nodes, width, symbols).share, on_pages=True)
     return replace(form, body=body, where=tuple((left, right) for left, right in parts if left))
 
 

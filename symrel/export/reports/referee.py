@@ -11,7 +11,6 @@ from symrel.export.document.structure import (
     Document,
     Flagged,
     Heading,
-    Maths,
     Paragraph,
     Strong,
     Table,
@@ -21,7 +20,6 @@ from symrel.export.reports.prose import prose
 from symrel.export.reports.remarks import Remarks
 from symrel.formula.forms.form import Form
 from symrel.formula.forms.trees import rewritten
-from symrel.notation import writer
 from symrel.notation.scope import Scope
 from symrel.notation.tree import Marked, Node, Power, walk
 from symrel.verification.display import wording
@@ -43,7 +41,7 @@ _METHODS = {
 def referee_report(audit: Audit) -> Document:
     symbols = audit.model.symbols if audit.model else {}
     remarks = Remarks(audit.model.scope if audit.model else Scope(), symbols)
-    blocks: list[Block] = [*_summary(audit)]
+    blocks: list[Block] = [*_summary(audit, remarks)]
     for outcome, title in _SECTIONS.items():
         if claims := [claim for claim in audit.claims if claim.verdict == outcome]:
             blocks.append(Heading(title))
@@ -53,7 +51,7 @@ def referee_report(audit: Audit) -> Document:
     return Document("Check of the printed results", blocks, symbols)
 
 
-def _summary(audit: Audit) -> Iterator[Block]:
+def _summary(audit: Audit, remarks: Remarks) -> Iterator[Block]:
     if audit.source:
         yield Paragraph(prose("@ @", Strong("Paper."), audit.source))
     yield Heading("Summary")
@@ -62,7 +60,7 @@ def _summary(audit: Audit) -> Iterator[Block]:
         f"{wording.tally(audit)}. {_explanations(audit)}"
     )
     rows: list[list[Text]] = [
-        [claim.label, claim.subject, _outcome(claim), wording.basis(claim)]
+        [claim.label, remarks.typeset(claim.subject), _outcome(claim), wording.basis(claim)]
         for claim in audit.claims
     ]
     yield Table(["Claim", "About", "Verdict", "Basis"], rows, "pplp")
@@ -99,24 +97,24 @@ def _finding(claim: Verdict, remarks: Remarks) -> Iterator[Block]:
         yield Comparison(sides)
     if claim.differences:
         rows: list[list[Text]] = [
-            [
-                x.place,
-                *([Maths(writer.latex(side, remarks.symbols))] for side in (x.printed, x.correct)),
-            ]
+            [x.place, [remarks.maths(x.printed)], [remarks.maths(x.correct)]]
             for x in claim.differences
         ]
         yield Table(["Place", "Printed", "Correct"], rows, "ppp")
     if claim.cells and not claim:
         yield from _cells(claim.cells, remarks)
-    witness = wording.witness_text(claim)
-    if points := [*claim.diagnosis, *[f"Witness: {witness}."] * bool(witness)]:
+    tabled = tuple(difference.place.casefold() for difference in claim.differences)
+    points = [point for point in claim.diagnosis if not point.casefold().startswith(tabled)]
+    if witness := wording.witness_text(claim):
+        points.append(f"Witness: {witness}.")
+    if points:
         yield Bullets([remarks.typeset(point) for point in points])
 
 
 def _sides(claim: Verdict) -> Iterator[tuple[str, Form]]:
     if claim.printed is None:
         return
-    yield "Printed", Form("printed", rewritten(claim.printed, _legibly_marked))
+    yield "Printed", Form("printed", rewritten(claim.printed, _legibly_marked), claim.where)
     if claim.mended is not None:
         yield "Correct", Form("mended", rewritten(claim.mended, _legibly_marked))
     elif correct := wording.correct_to_show(claim):

@@ -13,6 +13,7 @@ from symrel.notation import writer
 from symrel.notation.names import GREEK, split_name
 from symrel.notation.reader import parse
 from symrel.notation.scope import Scope
+from symrel.notation.tree import Node
 
 _WORD = r"[\w(\[](?:[\w*/()\[\]]|\.(?=\d)|(?<=\de)-)*"
 _FORMULA = re.compile(rf"(?<![\w\\^'-])-?{_WORD}(?: [-+] {_WORD})*(?![\w\\^'-])", re.ASCII)
@@ -30,19 +31,23 @@ class Remarks:
         pieces: list[Inline] = []
         start = 0
         for match in _FORMULA.finditer(sentence):
-            if maths := self._maths(match[0]):
+            if maths := self._formula(match[0]):
                 pieces += [sentence[start : match.start()], maths]
                 start = match.end()
         return [*pieces, sentence[start:]]
 
-    def _maths(self, text: str) -> Maths | None:
-        names = re.findall(r"[A-Za-z]\w*", text)
-        if "*" not in text and not any(split_name(name)[0] in GREEK for name in names):
+    def maths(self, node: Node) -> Maths:
+        return Maths(writer.latex(node, self.symbols))
+
+    def _formula(self, text: str) -> Maths | None:
+        has_greek = any(split_name(name)[0] in GREEK for name in re.findall(r"[A-Za-z]\w*", text))
+        if not (has_greek or "*" in text or re.fullmatch(r"-[\d./]+", text)):
             return None
         try:
             node = parse(text, self.scope)
         except SymrelError:
             return None
-        latex = writer.latex(node, self.symbols)
-        fits = ("\\left" not in latex and "\\frac" not in latex) or latex_width(latex) <= _WIDEST
-        return Maths(latex) if fits and writer.plain(node) == text else None
+        maths = self.maths(node)
+        is_breakable = not re.search(r"\\(left|frac)", maths.latex)
+        fits = is_breakable or latex_width(maths.latex) <= _WIDEST
+        return maths if fits and writer.plain(node) == text else None

@@ -180,8 +180,8 @@ def _draw(panel: Any, x: Any, y: Any, index: int, count: int, label: str) -> Non
 
 
 def _set_scales(panel: Any, log_x: bool, log_y: bool, x: Any, curves: list[Any]) -> None:
-    for name, is_log, values in (("x", log_x, x), ("y", log_y, np.ma.concatenate(curves))):
-        if is_log and not (values > 0).any():
+    for name, is_log, arrays in (("x", log_x, [x]), ("y", log_y, curves)):
+        if is_log and not any((array > 0).any() for array in arrays):
             raise InputError(f"A logarithmic {name} axis needs positive values.")
         if is_log:
             getattr(panel, f"set_{name}scale")("log", nonpositive="mask")

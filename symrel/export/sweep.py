@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy
 
@@ -24,7 +24,7 @@ from symrel.notation.states import split_outside_brackets
 from symrel.notation.text import clean
 from symrel.notation.writer import plain
 
-Measures = str | sympy.Expr | Sequence[str | sympy.Expr]
+Measures: TypeAlias = str | sympy.Expr | Sequence[str | sympy.Expr]
 
 _BATCH = 2_000
 _ADVICE = "Write START:STOP:STEP, START:STOP:xFACTOR, or values with commas between them."

@@ -26,6 +26,7 @@ OPENING = r"[(\[]|\\\{"
 VARIABLE_ARGUMENT = r"\(\s*([st])\s*\)"
 _CLOSING = {"(": ")", "[": "]", "{": "}", "\\{": "\\}"}
 _TIMES = rf"\*(?!\*)|[·×]|\\(?:cdot|times|ast){END}"
+_STOP_AS_TIMES = r"\.(?=[A-Za-zΑ-ω\\(\[])"
 _OVER = rf"/|\\div{END}"
 _RAISE = r"\^|\*\*"
 _DIGITS = r"\d+(?:\.\d+|\.(?=[eE][+-]?\d|\s*[-+*/)]))?|\.\d+"
@@ -92,6 +93,8 @@ class Arithmetic(ABC):
             if cursor.touching(r"(?<=\d)·\d") and not cursor.sees(_POWER_OF_TEN):
                 raise cursor.error("Write '.' for a decimal point, or '*' for a product.")
             is_written = cursor.take(_TIMES)
+            if cursor.source.is_typeset and not is_written:
+                is_written = cursor.take(_STOP_AS_TIMES)
             if not is_written and not self.sees_factor():
                 break
             if not is_written:

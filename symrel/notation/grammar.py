@@ -40,6 +40,7 @@ _DT = rf"{_D}\s*t(?!\w)"
 _FRAC = r"\\[dt]?frac\s*"
 _UPRIGHT_D = r"\\(?:mathrm|text)\s*\{d\}"
 _VARIABLE = r"\s*([a-z]\d*|\\tau|τ)(?![\w(])"
+_NUMBER_ARGUMENT = r"\(\s*(?:[\d.]+|∞|oo|\\infty)\s*\)"
 _STARTS_CALCULUS = rf"{_D}|{_FRAC}|[∫∑]|\\int|\\sum"
 _D_DT = Call("d_dt")
 """d/dt before it has met its operand, as in (d/dt + lambda) P0."""
@@ -118,8 +119,10 @@ class Grammar(Arithmetic):
                 "model has no such step. For a power, leave out the brackets.",
                 spelling.start,
             )
+        if name is not None and name in self.scope.time_functions:
+            cursor.take(r"\(\s*t\s*\)")
         is_starred = spelling.stars and name is None and cursor.sees(r"\(")
-        if is_starred or cursor.sees(VARIABLE_ARGUMENT):
+        if is_starred or cursor.sees(rf"{VARIABLE_ARGUMENT}|{_NUMBER_ARGUMENT}"):
             raise cursor.error(
                 f"'{spelling.name}' is not a law or a measure of the model, so it takes no "
                 f"argument.{self.lexicon.hint(spelling.name) if name is None else ''} "
@@ -197,7 +200,9 @@ class Grammar(Arithmetic):
         operand = rf"(?:[^{{}}=]|{BRACED}){{1,80}}?"
         if cursor.take(rf"{_FRAC}\{{\s*{_D}(?={operand}\}}\s*\{{\s*{_DT}\s*\}})"):
             closing = rf"\}}\s*\{{\s*{_DT}\s*\}}"
-        elif cursor.take(rf"{_D}(?=\s*[A-Za-z][\w{{}},]{{0,40}}\s*(?:\(t\)\s*)?/\s*{_DT})"):
+        elif cursor.take(
+            rf"{_D}(?=\s*[A-Za-z][\w{{}},]{{0,40}}(?:\[[^][]{{1,80}}\])?\s*(?:\(t\)\s*)?/\s*{_DT})"
+        ):
             closing = rf"/\s*{_DT}"
         else:
             return None

@@ -21,6 +21,7 @@ from symrel.notation.tree import (
     Quotient,
     Sum,
 )
+from symrel.notation.vocabulary import MEASURE_LETTERS
 
 
 class LawReader(WordReader):
@@ -35,6 +36,13 @@ class LawReader(WordReader):
         law = own or lexicon.distribution(name) or self._supplementary_law(spelling)
         if law is None or (not own and not spelling.is_decorated and lexicon.declared(name)):
             return None
+        is_measure = name in MEASURE_LETTERS and self.scope.with_measures and cursor.sees(r"\(")
+        if is_measure and not own and not spelling.is_decorated:
+            raise cursor.error(
+                f"{name} may be the {MEASURE_LETTERS[name]} or the distribution of {law}. "
+                f"Write {MEASURE_LETTERS[name]}(t) or 1 - survival({law}, t).",
+                spelling.start,
+            )
         if self.scope.with_measures and (star := cursor.touching(r"(\*\*?)('*)(?=\()")):
             if not own and lexicon.declared(name):
                 return None

@@ -39,4 +39,5 @@ def latex_to_mathml(latex: str, display: bool = False) -> str:
     source = re.sub(r"\\mathrm\{([A-Za-z])\}", r"\\text{\1}", source)
     maths = convert(source.strip() or "{}", display="block" if display else "inline")
     maths = maths.replace('<menclose notation="box">', _BOX).replace("</menclose>", "</mrow>")
+    maths = maths.replace("<mo>&#x0002A;</mo>", "<mo>&#x02217;</mo>")  # a typist's star sits high
     return _PLACE.sub(lambda place: elements[int(place[1])], maths)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 from symrel.notation.arithmetic import VARIABLE_ARGUMENT, WordReader
@@ -28,6 +29,8 @@ class MeasureReader(WordReader):
             return None
         if not (measure := self._measure_named(spelling)):
             return None
+        while self.cursor.take(r"'|\^\s*(?:\\prime|\{\s*\\prime\s*\})"):  # after square brackets
+            spelling.primes += 1
         node = self._in_domain(measure, spelling)
         if spelling.primes + (spelling.accent == "dot") > 1:
             raise self.cursor.error("Only a first derivative can be read.", spelling.start)
@@ -38,8 +41,10 @@ class MeasureReader(WordReader):
         declared = lexicon.declared(name)
         if spelling.is_decorated and lexicon.declared(spelling.full_name):
             return None
-        if declared in self.scope.measures and declared is not None and not spelling.label:
-            return Measure("named", name=declared)
+        if declared is not None and declared in self.scope.measures and not spelling.label:
+            has_brackets = name in MEASURES and MEASURES[name].brackets and cursor.sees(r"\[")
+            bracketed = has_brackets and read_brackets(name, cursor, lexicon, is_parameter=True)
+            return bracketed or Measure("named", name=declared)
         has_variable = cursor.sees(VARIABLE_ARGUMENT)
         if (kind := lexicon.measure_kind(name)) and not spelling.label:
             if MEASURES[kind].brackets or (kind == "reliability" and cursor.sees(r"\[")):
@@ -48,6 +53,8 @@ class MeasureReader(WordReader):
         if name in MEASURE_LETTERS and not declared and not spelling.label:
             is_applied = has_variable or cursor.sees(r"\*\(s\)|\(\s*(?:[\d.]+|u|∞|oo|\\infty)\s*\)")
             return Measure(MEASURE_LETTERS[name]) if is_applied else None
+        if spelling.accent == "bar" and re.fullmatch(r"mu\d+", name):
+            return lexicon.kernel_quantity(spelling)
         if declared and not (spelling.label or has_variable):
             return None
         if self.scope.with_equations and spelling.primes and name[0] == "p":
@@ -61,6 +68,7 @@ class MeasureReader(WordReader):
         domains = MEASURES.get(measure.kind, NAMED).domains
         word = measure.name if measure.kind == "named" else measure.kind
         is_transform = spelling.stars or spelling.accent in ("bar", "tilde", "hat")
+        is_transform = is_transform and (measure.kind, spelling.accent) != ("sojourn", "bar")
         if Domain.LAPLACE in domains and cursor.take(r"\^\s*(?:\*|\{\s*\*+\s*\})|\*(?=\(s\))"):
             is_transform = True
         if variable := cursor.take(VARIABLE_ARGUMENT):

@@ -46,6 +46,8 @@ class Equation:
 def parse(text: str, scope: Scope = _OPEN) -> Node:
     """An expression as it is written. Dollars, a final stop and an equation number are dropped."""
     source = Source(text)
+    if not source.is_latex and "&" in source.shown:
+        raise source.error("'&' is not expected here.", source.shown.index("&"))
     if source.is_latex and "%" in text:
         source.hide(r"(?<![\d\\])%.*")
     span, _ = without_label(source, (0, len(source.bare)), is_equation=False)

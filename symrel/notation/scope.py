@@ -15,6 +15,8 @@ class Scope:
 
     parameters: Collection[str] = ()
     """Parameters and defined names."""
+    time_functions: Collection[str] = ()
+    """The defined names that vary with time, so that `alpha(t)` is `alpha`."""
     laws: Collection[str] = ()
     states: Collection[str] = ()
     sets: Collection[str] = ()

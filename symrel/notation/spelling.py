@@ -24,7 +24,7 @@ _GREEK = rf"([{''.join(_BY_LETTER)}])|\\([A-Za-z]+)"
 BRACED = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
 _SUBSCRIPT = rf"_\s*({BRACED}|{_FONT}\s*{BRACED}|\\[A-Za-z]+|\d+|[A-Za-zΑ-ω∞])"
 _MARK = r"\*|'|\\(?:ast|star|prime)(?![A-Za-z])"
-_MARKS = rf"\^\s*(?:({_MARK})|\{{((?:\s*(?:{_MARK}))*)\s*(?:\(([\d\s,.]+)\)\s*)?\}})"
+_MARKS = rf"\^\s*(?:({_MARK})|\{{((?:\s*(?:{_MARK}))*)\s*(?:\(([\d\s,.]+)\)((?:\s*(?:{_MARK}))*)\s*)?\}})"
 _EARLY_EXPONENT = r"\^\s*(\d+|\{[^{}]*\})(?=\s*_)"
 _EARLY_LETTER = r"\^\s*([A-Za-z]|\\[A-Za-z]+)(?=\s*_)"
 _MOST_OPENERS = 6
@@ -133,7 +133,7 @@ def _read_scripts(cursor: Cursor, spelling: Spelling, braces: int) -> bool:
             spelling.primes += 1
         elif (marks := cursor.sees(_MARKS)) and any(marks.groups()):
             cursor.position = marks.end()
-            written = marks[1] or marks[2] or ""
+            written = "".join(filter(None, marks.group(1, 2, 4)))
             stars = len(re.findall(r"\*|ast|star", written))
             if stars and spelling.primes:
                 raise cursor.error("For a transform's derivative, write g^{*\\prime}.", marks.end())

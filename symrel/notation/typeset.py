@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -55,21 +56,22 @@ def _is_letter(stem: str) -> bool:
     return len(stem) == 1 or stem in _LETTERS
 
 
-class _PaperPrinter(PlainPrinter):
+class _PaperPrinter(PlainPrinter, ABC):
     """Products without a sign, and the field's own symbols for measures and laws."""
 
     times = ""
     dot = ""
+    barred_mu = ""
 
-    def subscripted(self, letter: str, subscript: str) -> str:
-        raise NotImplementedError
+    @abstractmethod
+    def subscripted(self, letter: str, subscript: str) -> str: ...
 
-    def raised(self, base: str, exponent: str) -> str:
-        raise NotImplementedError
+    @abstractmethod
+    def raised(self, base: str, exponent: str) -> str: ...
 
+    @abstractmethod
     def gap(self, left: str, right: str) -> str:
         """What stands between two factors that need no sign."""
-        raise NotImplementedError
 
     def number(self, number: Number) -> str:
         digits, _, scale = digits_of(number).lower().partition("e")
@@ -81,7 +83,7 @@ class _PaperPrinter(PlainPrinter):
         return super().binding(node)
 
     def product(self, factors: tuple[Node, ...]) -> str:
-        texts = [self.factor(factor, index, factors) for index, factor in enumerate(factors)]
+        texts = [self.factor(factor, n == len(factors)) for n, factor in enumerate(factors, 1)]
         pieces = texts[:1]
         for index in range(1, len(factors)):
             left, right = texts[index - 1], texts[index]
@@ -98,7 +100,7 @@ class _PaperPrinter(PlainPrinter):
             pieces.append(right)
         return "".join(pieces) or "1"
 
-    def factor(self, node: Node, index: int, factors: tuple[Node, ...]) -> str:
+    def factor(self, node: Node, is_last: bool) -> str:
         return self.tight(node, Binding.PRODUCT)
 
     def takes_argument(self, node: Node) -> bool:
@@ -112,6 +114,14 @@ class _PaperPrinter(PlainPrinter):
             return measure.domain is Domain.LONG_RUN and measure.kind not in ("p", "m", "sojourn")
         return isinstance(node, Law) or node == Call("pi")
 
+    @property
+    def _has_numbered_mu(self) -> bool:
+        return any(re.fullmatch(r"mu\d+", name) for name in self.names)
+
+    @abstractmethod
+    def letter(self, name: str) -> str:
+        """A letter as it is, whatever symbol was chosen for a parameter of that name."""
+
     def kernel_symbol(self, measure: Measure) -> str | None:
         """P_1, mu_1, p_12 or p_11^(3), where the states are numbered and no name is in the way."""
         letter = {"P": "P", "sojourn": "mu", "p": "p", "m": "m", "Q": "Q"}.get(measure.kind)
@@ -122,9 +132,12 @@ class _PaperPrinter(PlainPrinter):
             return None
         ends = [state[1:] for state in measure.states]
         index = ("," if any(len(end) > 1 for end in ends) else "").join(ends)
+        if letter == "mu" and self._has_numbered_mu:
+            name = f"mu{index}_bar"  # so that no sojourn time looks like a repair rate
+            return None if name in self.names else self.subscripted(self.barred_mu, index)
         if letter + index.replace(",", "_") in self.names:
             return None
-        symbol = self.subscripted(self.name(letter), index)
+        symbol = self.subscripted(self.letter(letter), index)
         passed = ",".join(state[1:] for state in measure.via)
         return self.raised(symbol, f"({passed})") if passed else symbol
 
@@ -135,6 +148,10 @@ class UnicodePrinter(_PaperPrinter):
     arrow = " → "
     times = "×"
     dot = "·"
+    barred_mu = "μ\u0304"
+
+    def letter(self, name: str) -> str:
+        return GREEK.get(name, name)
 
     def name(self, name: str) -> str:
         if name.endswith("_prime") and _undecorated(name)[3]:
@@ -216,6 +233,7 @@ class LatexPrinter(_PaperPrinter):
     via = r" \text{ via } "
     times = r" \times "
     dot = r" \cdot "
+    barred_mu = r"\bar{\mu}"
 
     def __init__(self, root: Node, symbols: Mapping[str, str]) -> None:
         super().__init__(root)
@@ -239,6 +257,9 @@ class LatexPrinter(_PaperPrinter):
         text = rf"\{accent}{{{text}}}" if accent else text
         text = self.subscripted(text, subscript) if subscript else text
         return self.raised(text, "*" * stars + r"\prime" * primes) if stars else text + "'" * primes
+
+    def letter(self, name: str) -> str:
+        return self._letters(name, "mathit")
 
     def _letters(self, word: str, font: str) -> str:
         if word in _LETTERS:
@@ -284,12 +305,12 @@ class LatexPrinter(_PaperPrinter):
             return Binding.POWER
         return super().binding(node)
 
-    def factor(self, node: Node, index: int, factors: tuple[Node, ...]) -> str:
+    def factor(self, node: Node, is_last: bool) -> str:
         is_fraction = isinstance(node, Quotient) and not self._is_small
-        is_last_operator = isinstance(node, Call) and index == len(factors) - 1
-        if is_fraction or (is_last_operator and node.function != "rootsum"):
+        is_closed = isinstance(node, Call) and node.function != "rootsum"
+        if is_fraction or (is_closed and is_last):
             return self.write(node)
-        return super().factor(node, index, factors)
+        return super().factor(node, is_last)
 
     def quotient(self, numerator: Node, denominator: Node) -> str:
         if self._is_small:
@@ -308,8 +329,7 @@ class LatexPrinter(_PaperPrinter):
         is_symbol = not written.endswith(")")
         if is_symbol and re.search(r"[\^']", written):
             written = self.bracket(written)
-        is_label = isinstance(exponent, Sum) and len(exponent.terms) == 1
-        return self.raised(written, self._small(exponent.terms[0] if is_label else exponent))
+        return self.raised(written, self._small(exponent))
 
     def call(self, call: Call) -> str:
         write = self.write
@@ -385,7 +405,10 @@ class LatexPrinter(_PaperPrinter):
         word = self.measure_word(measure)
         if measure.domain is Domain.LAPLACE:
             stars = "**" if measure.kind == "Q" and "[" not in word else "*"
-            word = self.raised(f"{{{word}}}" if "^" in word else word, stars)
+            if measure.via and "[" not in word:
+                word = f"{word.removesuffix('}')}{stars}}}"
+            else:
+                word = self.raised(f"{{{word}}}" if "^" in word else word, stars)
         return self.applied(word, argument)
 
     def measure_word(self, measure: Measure) -> str:

@@ -114,7 +114,8 @@ def test_integrals(tmp_path):
 
 def test_an_open_law_gives_arguments(tmp_path):
     model = symrel.loads(
-        "down = ['S2']\ntransitions = '''S0 -> S1 : a\nS1 -> S0 : g\nS1 -> S2 : a\nS2 -> S1 : g'''\n"
+        "down = ['S2']\n"
+        "transitions = '''S0 -> S1 : a\nS1 -> S0 : g\nS1 -> S2 : a\nS2 -> S1 : g'''\n"
         "[laws]\ng = 'general'"
     )
     mtsf = python_functions(symrel.derive(model, "mtsf"), tmp_path)["mtsf"]

@@ -19,6 +19,7 @@ def equations(text):
         *("P0'", "P_0'(t)", "P'_0(t)", "P₀′(t)", r"P_0^{\prime}(t)", r"\dot P_0", r"\dot{P}_0(t)"),
         *("dP0/dt", "dP_0(t)/dt", "d/dt P0(t)", r"\frac{dP_0}{dt}", r"\dfrac{d}{dt}P_{0}(t)"),
         *(r"\frac{\mathrm{d}P_{0}(t)}{\mathrm{d}t}", r"\frac{\partial P_0(t)}{\partial t}"),
+        *("P[S0]'", "P[S0]'(t)", "dP[S0](t)/dt"),
         *("p_0'(t)", r"\frac{dp_0(t)}{dt}", r"\frac{d{{P}_{0}}\left( t \right)}{dt}"),
     ],
 )

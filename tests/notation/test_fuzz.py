@@ -14,67 +14,13 @@ from symrel.notation.scope import Scope
 from symrel.readers.tables import read_table
 from tests.support.notation import PARAMETERS, SCOPE, random_expression
 
-PIECES = [
-    *"()[]{}+-*/^_,.;:'|!=&$%#\\ \n\t0129eEdpPstxgλμ₁²√∞×·→",
-    *[
-        r"\frac",
-        r"\sqrt",
-        r"\bar",
-        r"\left(",
-        r"\right)",
-        r"\\",
-        r"\int_0^1",
-        r"dx",
-        r"\sum_{r:",
-        r"\tag{1}",
-        r"\mathrm{",
-        r"\over",
-        r"^*",
-    ],
-    *[
-        r"\lambda",
-        r"\Gamma(",
-        r"\begin{bmatrix}",
-        r"\end{bmatrix}",
-        r"\dot",
-        r"\prime",
-        r"d/dt",
-        r"via",
-        r"S1",
-        r"->",
-        r"(t)",
-        r"(s)",
-    ],
-    *[
-        "g1",
-        "G1",
-        "P_0",
-        "p_{12}",
-        "mtsf",
-        "availability",
-        "exp(",
-        "log(",
-        "min(",
-        "hazard(",
-        "weibull(",
-        "shape=",
-        "oo",
-        "1e9",
-    ],
-    *[
-        "diff(",
-        "moment(",
-        "laplace(",
-        "integrate(",
-        "rootsum(",
-        "binomial(",
-        "Heaviside(",
-        "freq[",
-        "reward[",
-        "E[",
-        "**",
-    ],
-]
+WORDS = r"""
+    \frac \sqrt \bar \left( \right) \\ \int_0^1 dx \sum_{r: \tag{1} \mathrm{ \over ^* \lambda
+    \Gamma( \begin{bmatrix} \end{bmatrix} \dot \prime d/dt via S1 -> (t) (s) g1 G1 P_0 p_{12} mtsf
+    availability exp( log( min( hazard( weibull( shape= oo 1e9 diff( moment( laplace( integrate(
+    rootsum( binomial( Heaviside( freq[ reward[ E[ **
+"""
+PIECES = [*"()[]{}+-*/^_,.;:'|!=&$%#\\ \n\t0129eEdpPstxgλμ₁²√∞×·→", *WORDS.split()]
 SCOPES = [SCOPE, Scope(), Scope(with_measures=False, laws={"g1"})]
 
 

@@ -35,7 +35,7 @@ ARITHMETIC = [
     (lam1**2, "λ₁²", r"\lambda_1^2", r"\lambda^2_1", r"\lambda^{2}_{1}", "lambda1**2", "λ1^2"),
     (lam1**2, r"{\lambda_1}^2", r"{{\lambda }_{1}}^{2}", r"\lambda_{\text{1}}^2"),
     (lam1 * c, r"\lambda_1c", "λ₁c", "λ1c", r"c\lambda_1"),
-    (p * q, "pq", "p q", r"p\,q"),
+    (p * q, "pq", "p q", r"p\,q", r"{p}.{q}"),
     (p * q**2, "pq^2"),
     (sympy.Symbol("C0") * sympy.Symbol("A0"), "C_0A_0", "C_{0}A_{0}", "C₀A₀", "C0A0"),
     (sympy.Symbol("lambda_E"), r"\lambda_E", "λ_E", "λE", "lambdaE", r"\lambda_{\mathrm{E}}"),
@@ -61,7 +61,7 @@ ARITHMETIC = [
     (lam + mu, r"\lambda + \mu \quad (4.2)", r"$$\lambda + \mu, \tag{15}$$", "λ + μ\t(3)"),
     (lam + mu, "\\begin{aligned} &\\lambda \\\\\n &\\quad + \\mu \\nonumber \\end{aligned}"),
     (lam + mu, "\\lambda % + c\n + \\mu"),
-    (2 * lam, "lambda*(2)", "lambda(2)", "lambda * (2)"),
+    (2 * lam, "lambda*(2)", "(lambda)(2)", "lambda * (2)"),
 ]
 transform, survival = atoms.Transform(g1, lam, 0), atoms.Survival(g1, t)
 LAWS = [
@@ -90,6 +90,7 @@ MEASURES = [
     (measure("sojourn", ("S0",)), r"\mu_0", "sojourn[S0]"),
     (measure("Q", ("S1", "S2"), domain=Domain.LAPLACE), "q_{12}^*(s)", "Q_{12}^{**}(s)"),
     (measure("freq", arcs=(("S0", "S1"), ("up", "down"))), "freq[S₀ → S₁, up --> down]"),
+    (measure("Q", ("S1", "S1"), via=("S3",), domain=Domain.LAPLACE), "q_{11}^{(3)*}(s)"),
     (p * (1 - c), "p[1 - c]"),
     (atoms.AtTime(measure("named", name="busy", domain=Domain.TIME), 10), "busy(10)"),
     (atoms.Cumulative(measure("availability", domain=Domain.TIME)), r"\int_0^t A(u) du"),
@@ -127,6 +128,8 @@ def test_spellings(text, value):
         (r"{2\lambda}^2", "does not print"),
         ("lambda - \\\\ - mu", "one side"),
         ("lambda + mu (2)", "equation number"),
+        (r"c(\infty)", "takes no argument"),
+        ("c(0)", "takes no argument"),
         ("lambda(t)", "not a law or a measure"),
         (r"g_2^*(\lambda)", "not a law or a measure"),
         ("G_1^*(s)", "more than one way"),
@@ -142,6 +145,7 @@ def test_spellings(text, value):
         ("exp(x, c)", "takes 1 argument"),
         ("mean(lambda)", "must be a law"),
         ("diff(mtsf, 2)", "needs a name"),
+        ("p & q", "not expected"),
         ("(lambda", "never closed"),
         ("(lambda]", "closed by"),
         ("lambda +", "stops short"),
@@ -177,6 +181,13 @@ def test_a_parameter_wins_over_a_kernel_quantity_or_a_constant():
     assert plain(parse(text, scope)) == "mu1 + p12 + p11_3 + pi + e**2"
     with pytest.raises(NotationError, match="may be a parameter"):
         read("e^{-t}", scope)
+
+
+def test_a_models_own_names_do_not_hide_measures():
+    scope = replace(SCOPE, measures={"P"}, laws={"r"}, time_functions={"mu"})
+    assert plain(parse("P(t) + P[S1] + mu(t)", scope)) == "P(t) + P[S1] + mu"
+    with pytest.raises(NotationError, match="reliability or the distribution of r"):
+        read("R(t)", scope)
 
 
 def test_digits_that_name_two_steps_are_refused():

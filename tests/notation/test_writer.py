@@ -67,9 +67,11 @@ def test_names_and_digits():
 
 
 def test_a_kernel_symbol_gives_way_to_a_parameter():
-    node = parse("mu1 sojourn[S1]", Scope(parameters={"mu1"}))
-    assert writer.unicode(node) == "μ₁ sojourn[S1]"
-    assert writer.latex(node.factors[1], {"mu1": r"\mu_1"}) == r"\mathrm{sojourn}[S_{1}]"
+    scope = Scope(parameters={"mu1", "p12"}, states=SCOPE.states)
+    node = parse("mu1 sojourn[S0] sojourn[S1] p12 p[S1, S2]", scope)
+    assert writer.latex(node) == r"\mu_{1} \bar{\mu}_{0} \bar{\mu}_{1} p_{12} p[S_{1}, S_{2}]"
+    assert parse(writer.latex(node), scope) == parse(writer.unicode(node), scope) == node
+    assert writer.latex(node.factors[1], {"mu": r"\nu"}) == r"\mu_{0}"
 
 
 def test_chosen_symbols():

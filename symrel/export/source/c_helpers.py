@@ -1,7 +1,7 @@
 """The two functions that generated C needs and its standard library lacks."""
 
 INCOMPLETE_GAMMA = """\
-/* The upper or lower incomplete gamma function: a series below a + 1, a continued fraction above. */
+/* An incomplete gamma function: a series below a + 1, and a continued fraction above. */
 static double incomplete_gamma(double a, double x, int upper)
 {
     const double scale = exp(a*log(x) - x);

@@ -15,6 +15,10 @@ from symrel.notation.tree import Call, Name, Negative, Node, Number, Power, Sum,
 _SAME_EVERYWHERE = ("exp", "log", "sqrt", "sin", "cos", "sinh", "cosh")
 
 
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
 class Dialect(PlainPrinter):
     """Writes each function from a template over its arguments."""
 
@@ -87,45 +91,11 @@ class Python(Dialect):
 
 class Matlab(Dialect):
     language = "MATLAB"
-    reserved = frozenset(
-        [
-            "break",
-            "case",
-            "catch",
-            "classdef",
-            "continue",
-            "do",
-            "else",
-            "elseif",
-            "end",
-            "end_try_catch",
-            "end_unwind_protect",
-            "endfor",
-            "endfunction",
-            "endif",
-            "endswitch",
-            "endwhile",
-            "for",
-            "function",
-            "global",
-            "if",
-            "otherwise",
-            "parfor",
-            "persistent",
-            "return",
-            "spmd",
-            "switch",
-            "try",
-            "until",
-            "unwind_protect",
-            "unwind_protect_cleanup",
-            "while",
-            "arguments",
-            "nargin",
-            "nargout",
-            "varargin",
-            "varargout",
-        ]
+    reserved = _words(
+        "break case catch classdef continue do else elseif end end_try_catch end_unwind_protect "
+        "endfor endfunction endif endswitch endwhile for function global if otherwise parfor "
+        "persistent return spmd switch try until unwind_protect unwind_protect_cleanup while "
+        "arguments nargin nargout varargin varargout"
     )
     templates: ClassVar[dict[str, str]] = {
         **{name: f"{name}({{0}})" for name in (*_SAME_EVERYWHERE, "abs", "erf", "erfc")},
@@ -156,82 +126,13 @@ class Matlab(Dialect):
 
 class C(Dialect):
     language = "C"
-    reserved = frozenset(
-        [
-            "alignas",
-            "alignof",
-            "asm",
-            "auto",
-            "bool",
-            "break",
-            "case",
-            "char",
-            "const",
-            "constexpr",
-            "continue",
-            "default",
-            "do",
-            "double",
-            "else",
-            "enum",
-            "extern",
-            "false",
-            "float",
-            "for",
-            "goto",
-            "if",
-            "inline",
-            "int",
-            "long",
-            "nullptr",
-            "register",
-            "restrict",
-            "return",
-            "short",
-            "signed",
-            "sizeof",
-            "static",
-            "struct",
-            "switch",
-            "true",
-            "typedef",
-            "typeof",
-            "union",
-            "unsigned",
-            "void",
-            "volatile",
-            "while",
-            "main",
-            "linux",
-            "unix",
-            "complex",
-            "imaginary",
-            "I",
-            "NAN",
-            "INFINITY",
-            "pow",
-            "cpow",
-            "cexp",
-            "creal",
-            "polynomial_roots",
-            "gamma",
-            "y0",
-            "y1",
-            "yn",
-            "j0",
-            "j1",
-            "jn",
-            "tan",
-            "round",
-            "floor",
-            "ceil",
-            "abs",
-            "exit",
-            "time",
-            "index",
-            "remainder",
-            "signgam",
-        ]
+    reserved = _words(
+        "alignas alignof asm auto bool break case char const constexpr continue default do "
+        "double else enum extern false float for goto if inline int long nullptr register "
+        "restrict return short signed sizeof static struct switch true typedef typeof union "
+        "unsigned void volatile while main linux unix complex imaginary I NAN INFINITY pow cpow "
+        "cexp creal polynomial_roots gamma y0 y1 yn j0 j1 jn tan round floor ceil abs exit time "
+        "index remainder signgam"
     )
     templates: ClassVar[dict[str, str]] = {
         **{name: f"{name}({{0}})" for name in (*_SAME_EVERYWHERE, "erf", "erfc")},

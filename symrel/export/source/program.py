@@ -14,7 +14,6 @@ from symrel.errors import UnsupportedError
 from symrel.formula.formula import Formula
 from symrel.formula.inversion import exponential_sum
 from symrel.formula.solutions import Combination, Inverse, Solution, as_expr
-from symrel.notation import atoms
 from symrel.notation.convert import from_sympy, to_sympy
 from symrel.notation.names import natural_order, s
 from symrel.notation.tree import (
@@ -37,6 +36,7 @@ from symrel.notation.writer import plain, unicode
 _DIGITS_OF_A_DOUBLE = 17
 _TERMS_IN_A_STEP = 24
 """Compilers and spreadsheets refuse very long expressions."""
+_NODES_IN_A_BRACKET = 40
 
 
 @dataclass(frozen=True)
@@ -72,17 +72,18 @@ class Identifiers:
         stem = stem if stem[0].isalpha() else f"x_{stem}"
         name = stem + "_" * self._is_reserved(stem)
         while name in self._taken:
-            name = self.numbered(f"{stem}_", take=False)
+            name = self._next(f"{stem}_")
         self._taken.add(name)
         return name
 
-    def numbered(self, stem: str, *, take: bool = True) -> str:
+    def numbered(self, stem: str) -> str:
+        while (name := self._next(stem)) in self._taken:
+            pass
+        return self.new(name)
+
+    def _next(self, stem: str) -> str:
         self._counts[stem] += 1
-        while (name := f"{stem}{self._counts[stem]}") in self._taken:
-            self._counts[stem] += 1
-        if take:
-            self._taken.add(name)
-        return name
+        return f"{stem}{self._counts[stem]}"
 
 
 def program(formulas: Mapping[str, Formula], identifiers: Identifiers) -> Program:
@@ -90,9 +91,7 @@ def program(formulas: Mapping[str, Formula], identifiers: Identifiers) -> Progra
     trees = {name: _tree(formula) for name, formula in formulas.items()}
     inputs = _inputs(list(formulas.values()), list(trees.values()), identifiers)
     names: dict[Node, Node] = {node: Name(given.name) for node, given in inputs.items()}
-    builder = _Builder(names, identifiers)
-    for tree in trees.values():
-        builder.count(tree)
+    builder = _Builder(list(trees.values()), names, identifiers)
     results = tuple((name, builder.value(tree, {})) for name, tree in trees.items())
     return Program(tuple(inputs.values()), tuple(builder.steps), results)
 
@@ -109,19 +108,19 @@ def _expr(solution: Solution) -> sympy.Expr:
     """At numeric rates a time function is a plain sum of exponentials, which needs no roots."""
     if isinstance(solution, Combination):
         return solution.expr.xreplace({key: _expr(part) for key, part in solution.parts.items()})
-    expr = as_expr(solution)
-    is_numeric = isinstance(solution, Inverse) and solution.transform.free_symbols <= {s}
-    if isinstance(solution, Inverse) and is_numeric and expr.has(atoms.SumOverRoots):
+    if isinstance(solution, Inverse) and solution.transform.free_symbols <= {s}:
         rounded = to_sympy(exponential_sum(solution, _DIGITS_OF_A_DOUBLE))
         fractions = (x for x in rounded.atoms(sympy.Rational) if x.q > 1)
         return rounded.xreplace({x: sympy.Float(x, _DIGITS_OF_A_DOUBLE) for x in fractions})
-    return expr
+    return as_expr(solution)
 
 
 def _inputs(formulas: list[Formula], trees: list[Node], names: Identifiers) -> dict[Node, Input]:
     quantities = dict.fromkeys(node for tree in trees for node in _law_quantities(tree))
     used = {name for formula in formulas for name in formula.parameters}
-    order = sorted(used, key=lambda name: (name in "ts", name == "s", natural_order(name.lower())))
+    order = sorted(
+        used, key=lambda name: (name in ("t", "s"), name == "s", natural_order(name.lower()))
+    )
     defaults = {name: x for formula in formulas for name, x in formula.origin.defaults.items()}
     inputs: dict[Node, Input] = {
         Name(name): Input(
@@ -156,17 +155,22 @@ def _bound_by(node: Node) -> frozenset[Node]:
 class _Builder:
     """Turns trees into steps."""
 
-    def __init__(self, names: dict[Node, Node], identifiers: Identifiers) -> None:
+    def __init__(
+        self, results: list[Node], names: dict[Node, Node], identifiers: Identifiers
+    ) -> None:
         self.steps: list[tuple[str, Node]] = []
         self._names = names
         self._identifiers = identifiers
         self._uses: Counter[Node] = Counter()
+        self._results = results
+        for result in results:
+            self._count(result)
 
-    def count(self, node: Node) -> None:
+    def _count(self, node: Node) -> None:
         self._uses[node] += 1
         if self._uses[node] == 1 and node not in self._names:
             for child in children(node):
-                self.count(child)
+                self._count(child)
 
     def value(self, node: Node, bound: Mapping[Node, Node]) -> Node:
         """`node` in identifiers. `bound` renames the variables of the integrals around it."""
@@ -185,7 +189,8 @@ class _Builder:
             terms = value.terms
             starts = range(0, len(terms), _TERMS_IN_A_STEP)
             value = Sum(tuple(self._step(Sum(terms[i : i + _TERMS_IN_A_STEP])) for i in starts))
-        is_long = sum(1 for _ in walk(value)) > 40 and isinstance(value, Sum)
+        is_long = isinstance(value, Sum) and sum(1 for _ in walk(value)) > _NODES_IN_A_BRACKET
+        is_long &= node not in self._results
         is_shared = self._uses[node] > 1 and _is_worth_a_name(value)
         return self._named(node, value) if is_long or is_shared else value
 

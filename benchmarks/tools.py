@@ -89,12 +89,13 @@ def by_sympy(name: str, measure: str) -> Report:
     return {"seconds": seconds, "value": str((top.as_expr() / bottom.as_expr()).xreplace(point))}
 
 
-def by_maxima(name: str, measure: str, most_seconds: int) -> Report | None:
+def by_maxima(name: str, measure: str, is_reversed: bool, most_seconds: int) -> Report | None:
+    """The order of the equations changes the time of `linsolve`, and at times its answer."""
     chain = family(name)
     equations, wanted = _system(chain, measure)
     written = ", ".join(
         " + ".join(f"({coefficient})*x{j}" for coefficient, j in terms) + f" = {right}"
-        for terms, right in equations.values()
+        for terms, right in list(equations.values())[:: -1 if is_reversed else 1]
     )
     unknowns = ", ".join(f"x{state}" for state in equations)
     total = " + ".join(f"x{state}" for state in wanted)

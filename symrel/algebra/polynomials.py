@@ -24,6 +24,7 @@ _FEW_PAIRS = 4_000
 # The time of a gcd or a factorisation cannot be forecast; below these sizes it is short.
 _WORDS_FOR_SHORT_GCD = 60_000
 _WORDS_FOR_SHORT_FACTORING = 4_000
+_DEGREE_FOR_SHORT_FACTORING = 150
 _MOST_WORDS_TO_FACTOR = 100_000
 
 
@@ -100,6 +101,12 @@ def gcd(a: Polynomial, b: Polynomial) -> Polynomial:
 def factor(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
     """The constant and the irreducible factors; only square-free ones if it is vast."""
     size = words(polynomial) if len(polynomial) > 1 else 0
+    if size > _WORDS_FOR_SHORT_FACTORING:
+        monomial = polynomial.term_content()
+        rest = _positive(polynomial / monomial)
+        if _is_plainly_irreducible(rest):
+            constant, powers = _factor(polynomial / rest, "factor")
+            return constant, [*powers, (rest, 1)]
     method = "factor" if size <= _MOST_WORDS_TO_FACTOR else "factor_squarefree"
     return guarded.call(_factor, polynomial, method, is_long=size > _WORDS_FOR_SHORT_FACTORING)
 
@@ -162,6 +169,22 @@ def _are_coprime(a: Polynomial, b: Polynomial) -> bool:
     """A common factor would leave a large common divisor in the values at a large point."""
     point = _large_point(a.context().nvars())
     return bool(a(*point).gcd(b(*point)).bit_length() < 24)
+
+
+def _is_plainly_irreducible(polynomial: Polynomial) -> bool:
+    """Whether it stays irreducible in one variable when the others are given values.
+
+    That is a proof, if no factor can have turned into a number. Most large results pass.
+    """
+    degrees = polynomial.degrees()
+    degree, kept = min((n, i) for i, n in enumerate(degrees) if n)
+    if degree > _DEGREE_FOR_SHORT_FACTORING:
+        return False
+    image = polynomial.subs({i: 101 + 26 * i * i for i in range(len(degrees)) if i != kept})
+    if [(p.total_degree(), n) for p, n in _factor(image, "factor")[1]] != [(degree, 1)]:
+        return False
+    # A factor without that variable would divide what is left when the variable is set.
+    return bool(gcd(polynomial.subs({kept: 0}), polynomial.subs({kept: 1})).is_constant())
 
 
 def _positive(polynomial: Polynomial) -> Polynomial:

@@ -76,6 +76,15 @@ def test_factors_with_large_coefficients():
     assert sorted(powers, key=lambda item: item[1]) == [(first, 1), (second, 2)]
 
 
+@pytest.mark.parametrize("other", [x * y, y + z + 1, x + y])
+def test_large_polynomials_factor_as_small_ones_do(monkeypatch, other):
+    polynomial = -6 * (dense(0, 5, 1) + y**9 + z**9) * other
+    constant, expected = polynomials.factor(polynomial)
+    monkeypatch.setattr(polynomials, "_WORDS_FOR_SHORT_FACTORING", 0)
+    assert polynomials.factor(polynomial)[0] == constant
+    assert sorted(polynomials.factor(polynomial)[1], key=str) == sorted(expected, key=str)
+
+
 def test_a_vast_product_is_refused_before_it_is_made():
     variables = flint.fmpz_mpoly_ctx.get(("x", 12), "lex").gens()
     a, b = (sum(variables[:6]) + 1) ** 14, (sum(variables[6:]) + 1) ** 14

@@ -69,9 +69,9 @@ def test_failure_that_is_not_certain():
 
 
 def test_several_closed_classes_are_weighted_from_the_start():
+    first, second = [("a", "A", lam), ("A", "a", mu)], [("b", "B", x), ("B", "b", mu)]
     model = chain(
-        [("0", "a", c * rho), ("0", "b", (1 - c) * rho)]
-        + [("a", "A", lam), ("A", "a", mu), ("b", "B", x), ("B", "b", mu)],
+        [("0", "a", c * rho), ("0", "b", (1 - c) * rho), *first, *second],
         down=["A", "B"],
         initial={"0": p, "B": 1 - p},
     )

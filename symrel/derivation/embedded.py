@@ -10,7 +10,7 @@ import sympy
 
 from symrel import limits
 from symrel.algebra.elimination import solve_linear
-from symrel.algebra.rational import Field, add_all, common_denominator
+from symrel.algebra.rational import Field, common_denominator
 from symrel.derivation.graph import closed_classes, leading_to
 from symrel.derivation.paths import (
     Entry,
@@ -21,7 +21,7 @@ from symrel.derivation.paths import (
     fresh_entries,
     regeneration_states,
 )
-from symrel.derivation.phases import Process
+from symrel.derivation.phases import Key, Process
 from symrel.derivation.solve import reward_of, targets_of
 from symrel.errors import InputError, LimitError, UnsupportedError, suggestion
 from symrel.formula.solutions import Combination, Explicit, Solution
@@ -57,11 +57,12 @@ def kernel_measure(model: Model, measure: Measure, at: sympy.Expr = s) -> Soluti
     if measure.kind == "Q" and measure.domain is Domain.TIME:
         return Explicit(sympy.Add(*(entry.distribution for entry in entries)))
     if measure.kind == "Q" and measure.domain is Domain.LAPLACE:
-        return add_all((entry.transform(at) for entry in entries), start.tree.zero)
-    if measure.domain is not Domain.LONG_RUN:
+        values = [entry.transform(at) for entry in entries]
+    elif measure.domain is Domain.LONG_RUN:
+        values = [entry.mean if measure.kind == "m" else entry.probability for entry in entries]
+    else:
         raise UnsupportedError("Of the kernel's measures, only Q(t) and Q(s) vary with t or s.")
-    values = (entry.mean if measure.kind == "m" else entry.probability for entry in entries)
-    return add_all(values, start.tree.zero)
+    return sum(values, start.tree.zero)
 
 
 def _check_states(model: Model, measure: Measure) -> None:
@@ -101,7 +102,8 @@ def _check_path(model: Model, process: Process, measure: Measure) -> None:
     if measure.via or any(arrow[:2] == (source, target) for arrow in model.diagram.transitions):
         return
     # Some papers drop the superscript, so a bare 0 could be taken for the sum over all paths.
-    paths, seen = [(source,)], {source}
+    paths: list[Key] = [(source,)]
+    seen = {source}
     for path in paths:
         for step in process.nodes[path[-1:]].steps:
             if step.target == (target,) and len(path) > 1:

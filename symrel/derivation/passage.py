@@ -19,7 +19,6 @@ from symrel.derivation.curves import Curve, Shape, add_arrivals, as_function
 from symrel.derivation.phases import Key, Nodes, Step, in_order
 from symrel.errors import NoClosedFormError
 from symrel.model import ages
-from symrel.model.families import Law
 from symrel.model.integrals import AGE, ZERO, standard
 from symrel.notation.atoms import Density, LawName, Survival
 
@@ -43,13 +42,9 @@ class Integrator:
     """Integrates over age. The passages of one model share its results."""
 
     def __init__(self, nodes: Nodes, laws: ages.Laws) -> None:
-        clocks = sorted({clock for node in nodes.values() for clock in node.clocks})
-        nested = [c for c in clocks if _is_unintegrated(laws[c])]
-        if nested and not any(laws[clock].is_open for clock in clocks):
-            # The numeric path is a hundred times faster than quadrature within quadrature.
-            raise NoClosedFormError(f"The hazard rate of {nested[0]} has no closed integral.")
         self.laws = laws
         self.field = Field.of(step.weight for node in nodes.values() for step in node.steps)
+        self._is_concrete = not any(laws[c].is_open for node in nodes.values() for c in node.clocks)
         self._known: dict[tuple[Shape, sympy.Expr], RationalFunction] = {}
 
     def __call__(
@@ -62,6 +57,9 @@ class Integrator:
             shifted = shape._replace(decay=shape.decay + z, power=shape.power + order)
             if (shifted, factor) not in self._known:
                 value = ages.integrate(shifted.expr * factor, shape.low, shape.high, self.laws)
+                if self._is_concrete and _is_nested(value):
+                    # The numeric path is far faster than quadrature within quadrature.
+                    raise NoClosedFormError("These laws leave integrals within integrals.")
                 self._known[shifted, factor] = RationalFunction.of(value)
             total += coefficient * self._known[shifted, factor]
         return -total if order % 2 else total
@@ -153,8 +151,9 @@ class Passage:
         return self._integrate(self.curves[key], factor, z, order)
 
 
-def _is_unintegrated(law: Law) -> bool:
-    return law.family == "hazard" and law.survival(AGE).has(sympy.Integral)
+def _is_nested(expr: sympy.Expr) -> bool:
+    integrals = expr.atoms(sympy.Integral)
+    return any(len(x.limits) > 1 or x.function.has(sympy.Integral) for x in integrals)
 
 
 def _difficulty(value: RationalFunction) -> tuple[bool, int, int]:

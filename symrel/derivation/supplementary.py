@@ -18,7 +18,7 @@ from functools import cached_property
 import sympy
 
 from symrel.algebra.elimination import solve_linear
-from symrel.algebra.rational import Field, RationalFunction, add_all
+from symrel.algebra.rational import Field, RationalFunction
 from symrel.derivation.passage import Integrator, Passage
 from symrel.derivation.paths import clock_structure, fresh_entries
 from symrel.derivation.phases import Process, cycle, overlap
@@ -116,7 +116,7 @@ class SupplementaryView:
     def transform(self, state: str) -> RationalFunction:
         """P_i*(s)."""
         terms = (x * self.boundary_values[j] for j, x in self.solutions[state].total.items())
-        return add_all(terms, RationalFunction.of(ZERO))
+        return sum(terms, RationalFunction.of(ZERO))
 
     @cached_property
     def _passages(self) -> dict[str, Passage]:

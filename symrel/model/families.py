@@ -10,15 +10,13 @@ from typing import ClassVar, NamedTuple, TypeAlias
 import sympy
 
 from symrel import limits
-from symrel.algebra.rational import Field, RationalFunction
-from symrel.errors import NoClosedFormError, UnsupportedError
-from symrel.model.integrals import AGE, ONE, ZERO, decayed, integral
+from symrel.errors import UnsupportedError
+from symrel.model.integrals import AGE, ONE, ZERO, decayed, integral, raised
 from symrel.notation.atoms import (
     Density,
     Hazard,
     LawName,
     Moment,
-    SumOverRoots,
     Survival,
     Transform,
 )
@@ -166,7 +164,7 @@ class Gamma(Law):
 
     def density(self, x: sympy.Expr) -> sympy.Expr:
         k, rate = self.shape, self.rate
-        return rate**k * x ** (k - 1) * sympy.exp(-rate * x) / sympy.gamma(k)
+        return raised(rate, k) * raised(x, k - 1) * sympy.exp(-rate * x) / sympy.gamma(k)
 
     def moment(self, n: int) -> sympy.Expr:
         return sympy.Mul(*((self.shape + k) / self.rate for k in range(n)))
@@ -177,7 +175,7 @@ class Gamma(Law):
 
     def _transform(self, z: sympy.Expr, order: int) -> sympy.Expr:
         ratio = self.rate / (self.rate + z)
-        return self.moment(order) * (-ratio) ** order * ratio**self.shape
+        return self.moment(order) * (-ratio) ** order * raised(ratio, self.shape)
 
     @property
     def phases(self) -> int | None:
@@ -280,14 +278,20 @@ class Weibull(Law):
     family = "weibull"
 
     def survival(self, x: sympy.Expr) -> sympy.Expr:
-        return sympy.exp(-((x / self.arguments["scale"]) ** self.arguments["shape"]))
+        return sympy.exp(-raised(x / self.arguments["scale"], self.arguments["shape"]))
 
     def hazard(self, x: sympy.Expr) -> sympy.Expr:
         shape, scale = self.arguments["shape"], self.arguments["scale"]
-        return shape / scale * (x / scale) ** (shape - 1)
+        return shape / scale * raised(x / scale, shape - 1)
 
     def moment(self, n: int) -> sympy.Expr:
         return self.arguments["scale"] ** n * sympy.gamma(1 + n / self.arguments["shape"])
+
+    def _transform(self, z: sympy.Expr, order: int) -> sympy.Expr:
+        """Integrated in units of the scale, which keeps its fractional powers out of sight."""
+        shape, scale = self.arguments["shape"], self.arguments["scale"]
+        integrand = shape * AGE ** (shape - 1 + order) * sympy.exp(-(AGE**shape) - z * scale * AGE)
+        return (-scale) ** order * integral(integrand, ZERO, sympy.oo)
 
 
 class Lognormal(Law):
@@ -311,85 +315,3 @@ class Lognormal(Law):
     def limited_mean(self, x: sympy.Expr) -> sympy.Expr:
         ended = sympy.erfc((self.arguments["sigma"] - self._score(x)) / sympy.sqrt(2)) / 2
         return x * self.survival(x) + ended * self.moment(1)
-
-
-_Z = sympy.Dummy("r", dummy_index=1)
-
-
-class PhaseTypeLaw(Law):
-    """g*(z) = alpha (z I - T)^-1 (-T 1)."""
-
-    family = "phase_type"
-
-    @property
-    def phases(self) -> int:
-        return len(self.phase_type.alpha)
-
-    @cached_property
-    def phase_type(self) -> PhaseType:
-        rows = self.arguments["T"].args
-        return PhaseType(self.arguments["alpha"].args, tuple(row.args for row in rows))
-
-    @cached_property
-    def _rational_transform(self) -> RationalFunction:
-        from symrel.algebra.elimination import solve_linear
-
-        alpha, matrix = self.phase_type
-        field = Field.of([_Z, *alpha, *(rate for row in matrix for rate in row)])
-        rows = [
-            {j: entry for j, rate in enumerate(row) if (entry := field(_Z * int(i == j) - rate))}
-            for i, row in enumerate(matrix)
-        ]
-        from_phase = solve_linear(rows, [field(rate) for rate in self.phase_type.exits])
-        return sum((g * p for g, p in zip(from_phase, alpha, strict=True)), field(0))
-
-    def _transform(self, z: sympy.Expr, order: int) -> sympy.Expr:
-        derivative = self._rational_transform
-        for _ in range(order):
-            derivative = derivative.diff(_Z)
-        return derivative.to_sympy().xreplace({_Z: z})
-
-    def moment(self, n: int) -> sympy.Expr:
-        return (-1) ** n * self._transform(ZERO, n)
-
-    def survival(self, x: sympy.Expr) -> sympy.Expr:
-        return _sum_of_residues((1 - self._rational_transform) / _Z, x)
-
-    def density(self, x: sympy.Expr) -> sympy.Expr:
-        return _sum_of_residues(self._rational_transform, x)
-
-
-class Hyperexponential(PhaseTypeLaw):
-    family = "hyperexponential"
-
-    @cached_property
-    def phase_type(self) -> PhaseType:
-        rates = self.arguments["rate"].args
-        phases = range(len(rates))
-        return PhaseType(
-            self.arguments["p"].args,
-            tuple(tuple(-rates[i] if i == j else ZERO for j in phases) for i in phases),
-        )
-
-
-def _sum_of_residues(transform: RationalFunction, x: sympy.Expr) -> sympy.Expr:
-    """The function of x that has a strictly proper rational Laplace transform."""
-    terms = []
-    for polynomial, power in transform.factors.powers:
-        factor = transform.field.to_sympy(polynomial)
-        if power > 0 or not factor.has(_Z):
-            continue
-        slope, regular = factor.diff(_Z), transform * factor**-power
-        if not slope.has(_Z):
-            root, regular = -factor.xreplace({_Z: ZERO}) / slope, regular * slope**power
-            for k in range(-power):
-                n = -power - 1 - k
-                weight = regular.substitute({_Z: root}).to_sympy() / sympy.factorial(n)
-                terms.append(weight * x**n * sympy.exp(root * x))
-                regular = regular.diff(_Z) / (k + 1)
-        elif power == -1:
-            residue = (regular / slope).to_sympy() * sympy.exp(_Z * x)
-            terms.append(SumOverRoots(residue, _Z, factor))
-        else:
-            raise NoClosedFormError("This phase-type law has repeated irrational eigenvalues.")
-    return sympy.Add(*terms)

@@ -55,7 +55,7 @@ class HazardLaw(Law):
         return ONE if x == 0 else at_age(self._survival, x)
 
     def hazard(self, x: sympy.Expr) -> sympy.Expr:
-        return self.arguments["rate"].xreplace({AGE: x})
+        return at_age(self.arguments["rate"], x)
 
 
 def hazard_law(rate: sympy.Expr) -> HazardLaw:

@@ -5,13 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable, Collection
 from functools import lru_cache
 from itertools import count, product
+from math import perm
 from typing import NamedTuple
 
 import sympy
 
+from symrel import limits
+from symrel.algebra import guarded
 from symrel.algebra.rational import RationalFunction
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
+_SMALL_ROOT = 10
 Rewrite = Callable[[sympy.Expr], sympy.Expr]
 
 
@@ -32,13 +36,20 @@ class Monomial(NamedTuple):
     exponent: sympy.Expr = ZERO
     rest: sympy.Expr = ONE
 
-    def times(self, other: Monomial) -> Monomial:
-        return Monomial(
-            self.coefficient * other.coefficient,
-            self.power + other.power,
-            self.exponent + other.exponent,
-            self.rest * other.rest,
-        )
+
+def raised(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+    """base**exponent, safe for an exponent of many decimals.
+
+    SymPy writes 12**(p/q) as a q-th root of a number that has about q digits. Prime by prime it
+    leaves the powers alone.
+    """
+    if not exponent.is_Rational or exponent.q <= _SMALL_ROOT:
+        return base**exponent
+    number, rest = base.as_coeff_Mul(rational=True)
+    if number <= 0:
+        return base**exponent
+    primes = sympy.factorrat(number, limit=2**15).items()
+    return sympy.Mul(*(sympy.Integer(p) ** (n * exponent) for p, n in primes), rest**exponent)
 
 
 def monomials(expr: sympy.Expr) -> list[Monomial]:
@@ -50,7 +61,7 @@ def monomials(expr: sympy.Expr) -> list[Monomial]:
     if expr.is_Mul:
         terms = [Monomial(ONE)]
         for factor in expr.args:
-            terms = [a.times(b) for a, b in product(terms, monomials(factor))]
+            terms = _multiplied(terms, monomials(factor))
         return terms
     if isinstance(expr, sympy.exp):
         constant, varying = sympy.expand_mul(expr.args[0]).as_independent(AGE, as_Add=True)
@@ -58,11 +69,23 @@ def monomials(expr: sympy.Expr) -> list[Monomial]:
     base, power = expr.as_base_exp()
     scale, varying = base.as_independent(AGE, as_Add=False)
     if varying == AGE and not power.has(AGE):
-        return [Monomial(_for_positive_parameters(scale**power, sympy.expand_power_exp), power)]
+        return [
+            Monomial(_for_positive_parameters(raised(scale, power), sympy.expand_power_exp), power)
+        ]
     return [Monomial(ONE, rest=expr)]
 
 
-def powers_of_age(expr: sympy.Expr) -> dict[sympy.Expr, sympy.Expr] | None:
+def _multiplied(left: list[Monomial], right: list[Monomial]) -> list[Monomial]:
+    """The product of two sums, with like terms collected."""
+    like: dict[tuple[sympy.Expr, ...], list[sympy.Expr]] = {}
+    for a, b in product(left, right):
+        guarded.checkpoint()
+        shape = (a.power + b.power, a.exponent + b.exponent, a.rest * b.rest)
+        like.setdefault(shape, []).append(a.coefficient * b.coefficient)
+    return [Monomial(sympy.Add(*coefficients), *shape) for shape, coefficients in like.items()]
+
+
+def _powers_of_age(expr: sympy.Expr) -> dict[sympy.Expr, sympy.Expr] | None:
     """{k: c} if `expr` is a sum of terms c * x**k with no c equal to 0."""
     found: dict[sympy.Expr, sympy.Expr] = {}
     for term in monomials(expr):
@@ -74,7 +97,7 @@ def powers_of_age(expr: sympy.Expr) -> dict[sympy.Expr, sympy.Expr] | None:
 
 def linear_rate(term: Monomial) -> sympy.Expr | None:
     """z, if the term's power of age is a whole number and its exponent is z times the age."""
-    exponent = powers_of_age(term.exponent)
+    exponent = _powers_of_age(term.exponent)
     if exponent is None or exponent.keys() - {1} or not (term.power.is_Integer and term.power >= 0):
         return None
     return standard(exponent.get(1, ZERO))
@@ -109,13 +132,10 @@ def sign(expr: sympy.Expr) -> int | None:
 
 def at_age(expr: sympy.Expr, age: sympy.Expr) -> sympy.Expr:
     """A function of age at one age."""
-    if age == 0:  # 0**k is 0, as the powers of age that laws hold are positive
-        expr = expr.replace(lambda e: e.is_Pow and e.base == AGE and not e.exp.is_number, _zero)
-    return expr.xreplace({AGE: age})
-
-
-def _zero(expr: sympy.Expr) -> sympy.Expr:
-    return ZERO
+    powers = [x for x in expr.atoms(sympy.Pow) if x.base == AGE and not x.exp.has(AGE)]
+    # 0**k is 0, as the symbolic powers of age that laws hold are positive.
+    values = {x: raised(age, x.exp) if age != 0 or x.exp.is_number else ZERO for x in powers}
+    return expr.xreplace({**values, AGE: age})
 
 
 def named_age(taken: Collection[str]) -> str:
@@ -154,7 +174,8 @@ def _by_parts(integrand: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> sympy
 
 
 def _closed_form(term: Monomial, low: sympy.Expr, high: sympy.Expr) -> sympy.Expr | None:
-    exponent = powers_of_age(term.exponent)
+    guarded.checkpoint()
+    exponent = _powers_of_age(term.exponent)
     whole = term.power.is_Integer and term.power >= 0
     if exponent is None:
         return None
@@ -181,7 +202,7 @@ def _of_linear_power(expr: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> sym
         return None
     if power == -1:
         return sympy.log(at_age(base, high) / at_age(base, low)) / slope
-    primitive = base ** (power + 1) / (slope * (power + 1))
+    primitive = raised(base, power + 1) / (slope * (power + 1))
     return (ZERO if high.is_infinite else at_age(primitive, high)) - at_age(primitive, low)
 
 
@@ -191,7 +212,7 @@ def _of_exponential(n: int, a: sympy.Expr, low: sympy.Expr, high: sympy.Expr) ->
     def tail(x: sympy.Expr) -> sympy.Expr:
         if x.is_infinite:
             return ZERO
-        terms = (sympy.ff(n, k) * x ** (n - k) / a ** (k + 1) for k in range(n + 1))
+        terms = (perm(n, k) * x ** (n - k) / a ** (k + 1) for k in range(n + 1))
         return decayed(a * x) * sympy.Add(*terms)
 
     return tail(low) - tail(high)
@@ -209,15 +230,17 @@ def _of_stretched_exponential(
     if sign(c) != 1 or sign(k) != 1:
         return None
     order = sympy.cancel((m + 1) / k)
+    if order.is_Rational:
+        limits.require("exponent", int(order), "The argument of a gamma function")
 
     def head(x: sympy.Expr) -> sympy.Expr:
         if x == 0:
             return ZERO
         if x.is_infinite:
             return sympy.gamma(order)
-        return _for_positive_parameters(sympy.lowergamma(order, c * x**k), _joined_powers)
+        return _for_positive_parameters(sympy.lowergamma(order, c * raised(x, k)), _joined_powers)
 
-    return (head(high) - head(low)) * _for_positive_parameters(c**-order) / k
+    return (head(high) - head(low)) * _for_positive_parameters(raised(c, -order)) / k
 
 
 def _joined_powers(expr: sympy.Expr) -> sympy.Expr:

@@ -14,7 +14,8 @@ from symrel.errors import InputError, suggestion
 from symrel.model import families
 from symrel.model.families import Law
 from symrel.model.hazards import HazardLaw, hazard_law
-from symrel.model.integrals import AGE, sign
+from symrel.model.integrals import AGE, raised, sign
+from symrel.model.phase_type import Hyperexponential, PhaseTypeLaw
 from symrel.notation.atoms import Items, Keyword, LawName, LawTerm, Named
 from symrel.notation.names import s, t
 from symrel.notation.writer import plain
@@ -129,10 +130,13 @@ def _uniform(arguments: Arguments) -> Law:
 
 def _weibull(arguments: Arguments) -> Law:
     _require_positive(arguments, "shape", "scale")
-    if arguments["shape"] == 1:
+    shape = arguments["shape"]
+    if shape == 1:
         return families.Exponential({"rate": 1 / arguments["scale"]})
-    if arguments["shape"].is_Rational:
-        limits.require("exponent", int(arguments["shape"]), "The shape of a Weibull law")
+    if shape.is_Rational:
+        limits.require(
+            "exponent", int(max(shape, 1 / shape)), "A Weibull shape, or its reciprocal,"
+        )
     return families.Weibull(arguments)
 
 
@@ -163,7 +167,7 @@ def _hyperexponential(arguments: Arguments) -> Law:
     phases = len(_probabilities(arguments, "p"))
     for rate in _entries(arguments["rate"], "rate", phases):
         _require_positive({"every rate": rate}, "every rate")
-    return families.Hyperexponential(arguments)
+    return Hyperexponential(arguments)
 
 
 def _phase_type(arguments: Arguments) -> Law:
@@ -181,7 +185,7 @@ def _phase_type(arguments: Arguments) -> Law:
         ending |= {i for i, row in enumerate(rows) if any(sign(row[j]) != 0 for j in ending)}
     if endless := set(range(phases)) - ending:
         raise InputError(f"the activity never ends from phase {min(endless) + 1}.")
-    return families.PhaseTypeLaw(arguments)
+    return PhaseTypeLaw(arguments)
 
 
 def _hazard(arguments: Arguments) -> Law:
@@ -195,11 +199,13 @@ def _hazard(arguments: Arguments) -> Law:
 
 
 def _gumbel_hougaard(arguments: Arguments) -> Law:
-    """The rate exp((x**theta + log(phi)**theta)**(1/theta)); constant if x is given."""
+    """The rate exp((raised(x, theta) + log(phi)**theta)**(1/theta)); constant if x is given."""
     phi, theta, x = arguments["phi"], arguments["theta"], arguments.get("x", AGE)
     _require_positive(arguments, "phi")
     if sign(theta - 1) == -1:
         raise InputError(f"theta must be at least 1, not {plain(theta)}.")
+    if theta.is_Rational:
+        limits.require("exponent", int(theta), "theta")
     if sign(x) == -1:
         raise InputError(f"x must not be negative, but is {plain(x)}.")
     if theta == 1:
@@ -209,7 +215,7 @@ def _gumbel_hougaard(arguments: Arguments) -> Law:
     elif phi == 1:
         rate = sympy.exp(x)
     else:
-        rate = sympy.exp((x**theta + sympy.log(phi) ** theta) ** (1 / theta))
+        rate = sympy.exp((raised(x, theta) + sympy.log(phi) ** theta) ** (1 / theta))
     return HazardLaw({"rate": rate}) if x == AGE else families.Exponential({"rate": rate})
 
 

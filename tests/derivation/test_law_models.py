@@ -1,11 +1,11 @@
 """The bundled models with general laws, against results that were worked independently."""
 
 import pytest
-import sympy
 
 import symrel
 from symrel.algebra.rational import RationalFunction
 from symrel.notation.reader import read
+from tests.support.clocks import model
 
 
 def holds(name, measure, text, at=None):
@@ -64,10 +64,15 @@ def test_exponential_lives_make_the_phase_type_variant_the_papers_model():
     assert holds("bansal/phase-type", "mtsf", "(3 lambda + mu)/(2 lambda^2)", at)
 
 
-def test_phase_type_lives_change_the_mtsf_but_not_the_availability():
+def test_the_phase_type_variant_equals_its_chain_of_sound_and_worn_units():
+    chain = model(
+        "SS -> SW : 2 lambda1; SW -> WW : lambda1; SW -> RS : lambda2; WW -> RW : 2 lambda2;"
+        "RS -> SS : mu; RS -> RW : lambda1; RW -> SW : mu; RW -> RR : lambda2; RR -> RS : mu",
+        "RR",
+    )
     variant = symrel.load("bansal/phase-type")
-    assert symrel.derive(variant, "availability").exact == sympy.Rational(5, 13)
-    assert symrel.derive(variant, "mtsf").exact != sympy.Rational(35, 4)
+    for measure in ("mtsf", "availability(s)"):
+        assert symrel.derive(variant, measure).solution == symrel.derive(chain, measure).solution
 
 
 @pytest.mark.parametrize(

@@ -204,3 +204,14 @@ def test_racing_phase_type_laws_with_feedback_give_a_rational_transform():
     inverse = sympy.Matrix([[s + 4, -1], [-1, s + 3]]).inv()
     derived = symrel.derive(system, "reliability(s)", at={"c": 0}).expr
     assert sympy.cancel(derived - sum((inverse + inverse**2)[0, :])) == 0
+
+
+def test_integrals_within_integrals_are_left_to_the_numeric_path():
+    def rate(x):
+        return math.exp(math.hypot(x, math.log(2)))
+
+    mean = integrate.quad(lambda x: math.exp(-integrate.quad(rate, 0, x)[0]), 0, 6)[0]
+    system = model("S0 -> S1 : g", "S1", g="gumbel_hougaard(phi=2, theta=2)")
+    formula = symrel.derive(system, "mtsf")
+    assert formula.expr is None
+    assert formula.value == pytest.approx(mean)

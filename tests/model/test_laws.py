@@ -66,6 +66,8 @@ REFERENCES = {
     "gamma(shape=1.5, rate=2)": stats.gamma(1.5, scale=0.5),
     "uniform(1, 2)": stats.uniform(1, 1),
     "weibull(shape=1.5, scale=2)": stats.weibull_min(1.5, scale=2),
+    "weibull(shape=1.23456789, scale=1.23456)": stats.weibull_min(1.23456789, scale=1.23456),
+    "gamma(shape=2.345678, scale=1.2)": stats.gamma(2.345678, scale=1.2),
     "weibull(shape=2, scale=3)": stats.weibull_min(2, scale=3),
     "weibull(shape=1, scale=2)": stats.expon(scale=2),
     "lognormal(-0.5, 0.4)": stats.lognorm(0.4, scale=math.exp(-0.5)),

@@ -40,6 +40,8 @@ if TYPE_CHECKING:
     from symrel.readers.loading import loads as loads
     from symrel.verification.api import audit as audit
     from symrel.verification.api import verify as verify
+    from symrel.verification.verdict import Audit as Audit
+    from symrel.verification.verdict import Verdict as Verdict
 
 # Each name is imported when it is first used, so that `symrel --help` does not wait for SymPy.
 _HOMES = {
@@ -59,6 +61,7 @@ _HOMES = {
     "model.model": "Model",
     "readers.loading": "load loads",
     "verification.api": "verify audit",
+    "verification.verdict": "Verdict Audit",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 

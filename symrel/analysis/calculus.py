@@ -11,7 +11,8 @@ import sympy
 from symrel.algebra.rational import RationalFunction
 from symrel.errors import UnsupportedError
 from symrel.estimate import Estimate
-from symrel.formula.inversion import closed_form, initial_value
+from symrel.formula.conditions import plainly_positive
+from symrel.formula.inversion import closed_form, initial_value, powers_of_s
 from symrel.formula.solutions import (
     Combination,
     Explicit,
@@ -22,6 +23,7 @@ from symrel.formula.solutions import (
     as_expr,
     as_rational,
     free_symbols,
+    is_infinite,
 )
 from symrel.notation.atoms import Sensitivity
 from symrel.notation.names import s, t, unused
@@ -68,7 +70,9 @@ def combination(expr: sympy.Expr, parts: dict[sympy.Expr, Solution]) -> Solution
     outer = expr.xreplace(stand_ins)
     if used := {key: part for key, part in parts.items() if outer.has(stand_ins[key])}:
         return Combination(expr, used)
-    return Explicit(expr) if expr.has(t, sympy.oo, -sympy.oo) else RationalFunction.of(expr)
+    return (
+        Explicit(expr) if t in expr.free_symbols or is_infinite(expr) else RationalFunction.of(expr)
+    )
 
 
 def _differences(solution: Numerical, x: sympy.Symbol) -> Numerical:
@@ -114,6 +118,23 @@ def integral(solution: Solution) -> Solution:
         )
     u = sympy.Symbol(unused("uvx", {x.name for x in expr.atoms(sympy.Symbol)}))
     return Explicit(sympy.Integral(expr.xreplace({t: u}), (u, 0, t)))
+
+
+def final_value(solution: Solution, written: sympy.Expr) -> Solution:
+    """The limit as t grows, which is that of s F(s) at 0 if nothing grows exponentially.
+
+    No measure does, so only the exponentials in the expression as it was `written` can.
+    """
+    slopes = [term.args[0].diff(t) for term in written.atoms(sympy.exp)]
+    fading = all(slope == 0 or plainly_positive(-slope) for slope in slopes)
+    if not fading or (transform := laplace_transform(solution)) is None:
+        raise UnsupportedError("The limit of this function of time cannot be had.")
+    top, bottom = (powers_of_s(transform, p) for p in (transform.numerator, transform.denominator))
+    order = next(k for k, coefficient in enumerate(bottom) if coefficient)
+    if order < 2:
+        return top[0] / bottom[1] if order else transform.field(0)
+    slope = (top[0] / bottom[order]).to_sympy()
+    return Explicit(sympy.oo if plainly_positive(slope) else sympy.oo * slope)
 
 
 def laplace_transform(solution: Solution) -> RationalFunction | None:

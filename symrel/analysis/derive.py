@@ -80,11 +80,10 @@ def load_for(model: ModelLike, at: Settings, measures: Iterable[str | sympy.Expr
     if not at:
         return model
     # Sizes decide which states exist, so they are set before a measure names any.
-    sized = model.fix(
-        {k: v for k, v in at.items() if settings.known_name(settings.name_of(k), model.sizes)}
-    )
+    sizes, others = settings.split_sizes(model, at)
+    sized = model.fix(sizes)
     costs = [x.name for measure in measures for x in read_measure(sized, measure)[1].free_symbols]
-    return sized.fix(at, also=costs)
+    return sized.fix(others, also=costs)
 
 
 def read_measure(model: Model, measure: str | sympy.Expr) -> tuple[Node, sympy.Expr]:

@@ -7,9 +7,9 @@ from math import factorial
 
 import sympy
 
-from symrel.errors import InputError
+from symrel.errors import InputError, UnsupportedError
 from symrel.model.model import Model
-from symrel.notation.atoms import Cumulative, Domain, Measure, MeasureAtom
+from symrel.notation.atoms import AtTime, Cumulative, Domain, Measure, MeasureAtom
 from symrel.notation.names import s, t
 from symrel.notation.writer import plain
 
@@ -32,8 +32,32 @@ def expand_measures(model: Model, expr: sympy.Expr) -> sympy.Expr:
         return _expand_word(model, expr.content)
     if not expr.has(MeasureAtom, Cumulative):
         return expr
+    if isinstance(expr, sympy.Integral):
+        return _definite(model, expr)
     arguments = [expand_measures(model, argument) for argument in expr.args]
     return _integrate(arguments[0]) if isinstance(expr, Cumulative) else expr.func(*arguments)
+
+
+def _definite(model: Model, integral: sympy.Integral) -> sympy.Expr:
+    """An integral of measures over time, as the difference of `integral(...)` at its ends."""
+    *inner, (u, start, end) = integral.limits
+    body = sympy.Integral(integral.function, *inner) if inner else integral.function
+    at_u = {term: term.args[0] for term in body.atoms(AtTime) if term.args[1] == u}
+    rest = body.xreplace(dict.fromkeys(at_u, sympy.S.One))
+    if u != t and (u.name in model.scope.parameters or _in_t(rest)):
+        raise UnsupportedError(f"Measures can be integrated over time only: {plain(integral)}.")
+    total = _integrate(expand_measures(model, body.xreplace(at_u).xreplace({u: t})))
+    return _at(total, end) - _at(total, start)
+
+
+def _at(cumulative: sympy.Expr, time: sympy.Expr) -> sympy.Expr:
+    if time == 0:
+        return sympy.S.Zero
+    if time == sympy.oo and isinstance(cumulative, MeasureAtom):
+        word = cumulative.content
+        if word.kind == "reliability":  # true under any law, with a transform or without
+            return MeasureAtom(Measure("mean_time" if word.states else "mtsf", word.states))
+    return cumulative if time == t else AtTime(cumulative, time)
 
 
 def _expand_word(model: Model, measure: Measure) -> sympy.Expr:
@@ -50,17 +74,17 @@ def _expand_word(model: Model, measure: Measure) -> sympy.Expr:
     return _integrate(in_time) if measure.domain is Domain.CUMULATIVE else in_time
 
 
-def _domains(expr: sympy.Expr) -> set[Domain]:
-    return {atom.content.domain for atom in expr.atoms(MeasureAtom)}
-
-
 def _in_t(expr: sympy.Expr) -> bool:
-    varying = _domains(expr) & {Domain.TIME, Domain.CUMULATIVE}
-    return bool(varying or expr.has(t, Cumulative))
+    if isinstance(expr, MeasureAtom):
+        return expr.content.domain in (Domain.TIME, Domain.CUMULATIVE)
+    if isinstance(expr, AtTime):
+        return _in_t(expr.args[1])
+    return expr == t or isinstance(expr, Cumulative) or any(map(_in_t, expr.args))
 
 
 def _in_s(expr: sympy.Expr) -> bool:
-    return Domain.LAPLACE in _domains(expr) or s in expr.free_symbols
+    domains = {atom.content.domain for atom in expr.atoms(MeasureAtom)}
+    return Domain.LAPLACE in domains or s in expr.free_symbols
 
 
 def _in_domain(atom: MeasureAtom, domain: Domain) -> sympy.Expr:

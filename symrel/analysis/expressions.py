@@ -98,6 +98,8 @@ def _apply(model: Model, term: sympy.Expr) -> Solution:
     inner, *arguments = term.args
     if isinstance(term, Cumulative):
         return calculus.integral(_solve(model, inner))
+    if isinstance(term, AtTime) and arguments[0] == sympy.oo:
+        return calculus.final_value(_solve(model, inner), model.resolve(inner))
     if isinstance(term, AtTime):
         return _at_time(_solve(model, inner), model.resolve(arguments[0]))
     opened = _reopen(model, arguments)
@@ -113,8 +115,8 @@ def _apply(model: Model, term: sympy.Expr) -> Solution:
 
 
 def _at_time(solution: Solution, time: sympy.Expr) -> Solution:
-    if time.is_negative or time.is_infinite:
-        raise InputError(f"A time must be finite and not negative, and {plain(time)} is not.")
+    if time.is_extended_negative:
+        raise InputError(f"The time {plain(time)} is negative.")
     moved = substitute(solution, {t: time})
     if not isinstance(moved, Combination):
         return moved

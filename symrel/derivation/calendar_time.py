@@ -102,11 +102,17 @@ def _generator(
     for arrow in arrows:
         if arrow.source in useful:
             for term in sympy.Add.make_args(sympy.expand_mul(arrow.weight, deep=False)):
-                coefficient, h = term.as_independent(t, as_Add=False)
+                # Numeric radicals go with h: SymPy's products of them have no one form.
+                plain, rest = sympy.sift(sympy.Mul.make_args(term), _is_coefficient, binary=True)
+                coefficient, h = sympy.Mul(*plain), sympy.Mul(*rest)
                 rows[arrow.source][h, arrow.source] -= coefficient
                 if arrow.target in useful:
                     rows[arrow.source][h, arrow.target] += coefficient
     return rows
+
+
+def _is_coefficient(factor: sympy.Expr) -> bool:
+    return bool(factor.is_Rational or not (factor.is_number or factor.has(t)))
 
 
 def _towards_blocks(row: Rates, block: Mapping[str, int]) -> Rates:
@@ -172,15 +178,16 @@ def _cumulative(h: sympy.Expr) -> sympy.Expr:
     A power or an exponential is tried, then c log(D) for each D under the fraction bar: a hazard
     is -S'/S. SymPy's own `integrate` can run for minutes on these.
     """
+    constant, h = h.as_independent(t, as_Add=False)
     below = [factor.as_base_exp()[0] for factor in sympy.Mul.make_args(h.as_numer_denom()[1])]
     for candidate in (t * h, h, *(sympy.log(factor) for factor in below)):
         if (slope := candidate.diff(t)) == 0:
             continue
         ratio = sympy.powsimp(sympy.factor_terms(sympy.together(h / slope)))
         if not ratio.has(t) and (origin := _at_zero(candidate)) is not None:
-            return ratio * (candidate - origin)
+            return constant * ratio * (candidate - origin)
     u = sympy.Symbol(unused("uvx", {x.name for x in h.atoms(sympy.Symbol)}))
-    return sympy.Integral(h.xreplace({t: u}), (u, 0, t))
+    return constant * sympy.Integral(h.xreplace({t: u}), (u, 0, t))
 
 
 def _at_zero(expr: sympy.Expr) -> sympy.Expr | None:

@@ -31,7 +31,7 @@ class Conditions:
             if (
                 weight.free_symbols
                 and t not in weight.free_symbols
-                and not _plainly_positive(weight)
+                and not plainly_positive(weight)
             ):
                 doubtful.append(weight)
         return frozenset(symbols), doubtful
@@ -56,9 +56,10 @@ class Conditions:
         return {x: point[x] for x in culprits}
 
 
-def _plainly_positive(expr: sympy.Expr) -> bool:
+def plainly_positive(expr: sympy.Expr) -> bool:
+    """Whether the expression is seen to be positive wherever its symbols are."""
     if expr.is_Add or expr.is_Mul:
-        return all(map(_plainly_positive, expr.args))
+        return all(map(plainly_positive, expr.args))
     if expr.is_Pow:
-        return _plainly_positive(expr.base)
+        return plainly_positive(expr.base)
     return bool(expr.is_Symbol or expr.func is sympy.exp or (expr.is_number and expr.is_positive))

@@ -24,6 +24,7 @@ from symrel.formula.solutions import (
     Point,
     Solution,
     free_symbols,
+    is_infinite,
     leaves,
     numerical_parts,
     substitute,
@@ -73,8 +74,7 @@ class Evaluator:
         self._numerical = numerical_parts(solution)
         terms = list(terms_of(solution))
         self._infinite = any(
-            isinstance(leaf, Explicit) and leaf.expr.as_coeff_Mul()[0].is_infinite
-            for leaf in leaves(solution)
+            isinstance(leaf, Explicit) and is_infinite(leaf.expr) for leaf in leaves(solution)
         )
         self._rational = all(
             term.is_rational_function() and not term.atoms(sympy.Function) for term in terms

@@ -95,6 +95,13 @@ def numerical_parts(solution: Solution) -> list[Numerical]:
     return [leaf for leaf in leaves(solution) if isinstance(leaf, Numerical)]
 
 
+def is_infinite(expr: sympy.Expr) -> bool:
+    """Whether oo is a term or a factor, and not just the limit of an integral."""
+    if expr.is_Add or expr.is_Mul:
+        return any(map(is_infinite, expr.args))
+    return expr in (sympy.oo, -sympy.oo)
+
+
 def as_expr(solution: Solution) -> sympy.Expr | None:
     """A self-contained expression, or None where only a number can be had."""
     match solution:
@@ -114,7 +121,7 @@ def as_rational(solution: Solution) -> RationalFunction | None:
     match solution:
         case RationalFunction():
             return solution
-        case Explicit(expr) if not expr.has(sympy.oo, -sympy.oo):
+        case Explicit(expr) if not is_infinite(expr):
             return RationalFunction.of(expr)
         case Combination(expr, parts):
             values = {key: as_rational(part) for key, part in parts.items()}

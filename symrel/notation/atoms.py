@@ -135,6 +135,12 @@ class Density(_Inert):
 class Survival(_Inert):
     """`Survival(law, t)`: P(X > t)."""
 
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
+        law, time = self.args
+        if law.has(symbol):
+            return sympy.Derivative(self, symbol, evaluate=False)
+        return -Density(law, time) * time.diff(symbol)
+
 
 class Hazard(_Inert):
     """`Hazard(law, t)`: the density over the survival function."""

@@ -47,6 +47,11 @@ def test_open_shapes_and_a_repair_that_does_not_matter():
     assert value(formula, k=1.7, L=2, c=0.1, t=3) == pytest.approx(math.exp(-(1.5**1.7) - 0.3))
 
 
+def test_mangla_stays_at_full_capacity_as_its_paper_says():
+    formula = symrel.derive("mangla/weibull", "reliability[degraded, down](t)")
+    assert value(formula, t=100) == pytest.approx(0.122943975854, rel=1e-11)
+
+
 def test_two_units_that_age_independently():
     chain = model("S0 -> A : 2 t; S0 -> B : 3 t^2; A -> F : 3 t^2; B -> F : 2 t", "F")
     truth = 1 - (1 - math.exp(-0.25)) * (1 - math.exp(-0.125))

@@ -44,6 +44,12 @@ def over_time(f):
         ("integral(availability(t)^2)", over_time(lambda u: up(u) ** 2)),
         ("integral(integral(availability(t)))", over_time(lambda u: (1.5 - u) * up(u))),
         ("integral(availability(t) - availability)", over_time(lambda u: up(u) - 2 / 3)),
+        (r"\int_1^{2} u A(u) du", mpmath.quad(lambda u: u * up(u), [1, 2])),
+        (r"\int_0^{1.5} A(t) dt", over_time(up)),
+        (r"\int_0^\infty R(t) dt", 1),
+        (r"\int_0^\infty e^{-3t} A(t) dt", 2 / 9 + 1 / 18),
+        (r"\int_0^\infty (A(t) - availability) dt", 1 / 9),
+        ("integral(availability(t) - availability(1))", over_time(lambda u: up(u) - up(1))),
         ("availability(1) - availability(t)", up(1) - up(1.5)),
         ("profit(2)/profit(t)", (7 * up(2) - 2) / (7 * up(1.5) - 2)),
         ("odds(t)", up(1.5) / (1 - up(1.5))),
@@ -107,6 +113,7 @@ def test_the_derivative_of_a_numeric_result_has_an_honest_error():
 
 def test_arithmetic_on_an_infinite_measure():
     assert symrel.derive(UNIT, "2*mtsf + 1", at={"a": 0}).value == math.inf
+    assert symrel.derive(UNIT, r"\int_0^\infty A(t) dt").exact == sympy.oo
     assert symrel.derive(UNIT, "1/mtsf", at={"a": 0}).exact == 0
 
 
@@ -124,6 +131,15 @@ def test_arithmetic_on_an_infinite_measure():
 def test_what_cannot_be_meant_is_refused(measure, words):
     with pytest.raises(symrel.InputError, match=words):
         symrel.derive(UNIT, measure).evaluate({"a": 1, "b": 1})
+
+
+@pytest.mark.parametrize(
+    "measure",
+    [r"\int_0^1 availability da", r"\int_0^1 A(u) A(t) du", r"\int_0^\infty e^{t} A(t) dt"],
+)
+def test_other_integrals_of_measures_are_not_guessed(measure):
+    with pytest.raises(symrel.UnsupportedError):
+        symrel.derive(UNIT, measure)
 
 
 def test_the_whole_vector():

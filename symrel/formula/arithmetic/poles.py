@@ -59,7 +59,7 @@ class PartialFractions:
         return self._poles[precision]
 
     def taylor_series(self, count: int) -> list[Any]:
-        """The first coefficients of f(t) at 0: the term a/s^(k+1) of N/D at infinity is a t^k/k!."""
+        """The first coefficients of f(t): the term a/s^(k+1) of N/D at infinity is a t^k/k!."""
         degree = self._bottom.degree()
         top = [flint.arb(self._top[degree - 1 - k] if k < degree else 0) for k in range(count)]
         series = divide_series(top, [flint.arb(c) for c in reversed(self._bottom.coeffs())])

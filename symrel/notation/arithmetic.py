@@ -26,7 +26,7 @@ OPENING = r"[(\[]|\\\{"
 VARIABLE_ARGUMENT = r"\(\s*([st])\s*\)"
 _CLOSING = {"(": ")", "[": "]", "{": "}", "\\{": "\\}"}
 _TIMES = rf"\*(?!\*)|[·×]|\\(?:cdot|times|ast){END}"
-_STOP_AS_TIMES = r"\.(?=[A-Za-zΑ-ω\\(\[])"
+_STOP_AS_TIMES = r"\.(?=[A-Za-zΑ-ω\\(\[{])"
 _OVER = rf"/|\\div{END}"
 _RAISE = r"\^|\*\*"
 _DIGITS = r"\d+(?:\.\d+|\.(?=[eE][+-]?\d|\s*[-+*/)]))?|\.\d+"

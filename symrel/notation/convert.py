@@ -12,6 +12,7 @@ import sympy
 from symrel import limits
 from symrel.errors import InputError, UnsupportedError
 from symrel.notation import atoms
+from symrel.notation.depth import refusing_depth
 from symrel.notation.names import s, t, unused
 from symrel.notation.ordering import factor_order, ordered_terms
 from symrel.notation.tree import (
@@ -67,10 +68,8 @@ _LONGEST_EXPANSION = 30
 
 def to_sympy(node: Node) -> sympy.Expr:
     """The value of a written expression. Decimals become exact fractions."""
-    try:
+    with refusing_depth():
         return _value(node)
-    except RecursionError:
-        raise limits.exceeded("nesting", "The depth of brackets") from None
 
 
 def _value(node: Node) -> sympy.Expr:

@@ -41,6 +41,7 @@ _FRAC = r"\\[dt]?frac\s*"
 _UPRIGHT_D = r"\\(?:mathrm|text)\s*\{d\}"
 _VARIABLE = r"\s*([a-z]\d*|\\tau|τ)(?![\w(])"
 _NUMBER_ARGUMENT = r"\(\s*(?:[\d.]+|∞|oo|\\infty)\s*\)"
+_TIME_FUNCTION = r"[A-Za-z][\w{},]{0,40}(?:\[[^][]{1,80}\])?\s*(?:\(t\)\s*)?"
 _STARTS_CALCULUS = rf"{_D}|{_FRAC}|[∫∑]|\\int|\\sum"
 _D_DT = Call("d_dt")
 """d/dt before it has met its operand, as in (d/dt + lambda) P0."""
@@ -200,9 +201,7 @@ class Grammar(Arithmetic):
         operand = rf"(?:[^{{}}=]|{BRACED}){{1,80}}?"
         if cursor.take(rf"{_FRAC}\{{\s*{_D}(?={operand}\}}\s*\{{\s*{_DT}\s*\}})"):
             closing = rf"\}}\s*\{{\s*{_DT}\s*\}}"
-        elif cursor.take(
-            rf"{_D}(?=\s*[A-Za-z][\w{{}},]{{0,40}}(?:\[[^][]{{1,80}}\])?\s*(?:\(t\)\s*)?/\s*{_DT})"
-        ):
+        elif cursor.take(rf"{_D}(?=\s*{_TIME_FUNCTION}/\s*{_DT})"):
             closing = rf"/\s*{_DT}"
         else:
             return None

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import sympy
 
-from symrel import limits
 from symrel.errors import InputError, NotationError
 from symrel.notation.convert import to_sympy
 from symrel.notation.cursor import Cursor, Source
+from symrel.notation.depth import refusing_depth
 from symrel.notation.displays import Span, equation_spans, matrix_spans, without_label
 from symrel.notation.grammar import Grammar
 from symrel.notation.scope import Scope
@@ -103,7 +103,5 @@ def parse_matrix(text: str, scope: Scope = _OPEN) -> list[list[Node]]:
 
 
 def _parse_span(source: Source, span: Span, scope: Scope) -> Node:
-    try:
+    with refusing_depth():
         return Grammar(Cursor(source, *span), scope).expression()
-    except RecursionError:
-        raise limits.exceeded("nesting", "The depth of brackets") from None

@@ -18,7 +18,7 @@ _SCAFFOLDING = re.compile(
     r"|\\(?:(?:top|mid|bottom)rule|hline|centering|small|footnotesize|addlinespace)\b"
     r"|\\(?:cline|cmidrule(?:\(\w+\))?|label)\{[^{}]*\}|^\s*\\caption\b.*|^\s*[%#].*"
 )
-_RULE = re.compile(r"[\s|+:]*+[-=─_]{2}[-=─_\s|+:]*+")
+_RULE = re.compile(r"(?=.*[-=─_]{2})[-=─_\s|+:]*")
 _CAPTION = re.compile(r"\s*tab(?:le|\.)\s*[\dIVX]", re.IGNORECASE)
 _NUMBER = re.compile(
     r"[-+]?\s*(?:(?:\d+(?:[.,]\d+)*\.?|[.,]\d+)(?:[eE][-+]?\d+|/\d+"

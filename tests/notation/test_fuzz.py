@@ -11,6 +11,7 @@ from symrel.notation import writer
 from symrel.notation.convert import to_sympy
 from symrel.notation.reader import parse, parse_equations, parse_matrix, read, read_name
 from symrel.notation.scope import Scope
+from symrel.notation.tree import Call
 from symrel.readers.tables import read_table
 from tests.support.notation import PARAMETERS, SCOPE, random_expression
 
@@ -98,6 +99,15 @@ def test_the_deepest_nesting_is_read_and_written(level, write):
     closing = "}" if "{" in level else ")"
     node = parse(level * 100 + "x" + closing * 100)
     assert write(node).count("1 + ") == 100
+
+
+def test_what_is_too_deep_for_python_is_refused():
+    node = parse("x")
+    for _ in range(5000):
+        node = Call("exp", (node,))
+    for use in (to_sympy, writer.plain, writer.latex):
+        with pytest.raises(LimitError, match="nesting"):
+            use(node)
 
 
 def test_long_flat_input_needs_no_recursion():

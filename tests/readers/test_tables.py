@@ -36,7 +36,7 @@ def test_every_layout_gives_the_same_table(text):
 
 
 def test_headings_of_several_words_and_the_lines_of_rows():
-    table = read_table("\nTime (hours)   P[S1, S2](t)\n----  ---\n0   1.0\n\n1,000   1.2×10⁻³")
+    table = read_table("\nTime (hours)   P[S1, S2](t)\n-  ---\n0   1.0\n\n1,000   1.2×10⁻³")
     assert table.header == ("Time (hours)", "P[S1, S2](t)")
     assert table.rows == (("0", "1.0"), ("1000", "1.2×10^{-3}"))
     assert table.lines == (4, 6)

@@ -14,7 +14,7 @@ from symrel.formula.typesetting.fitting import Row, rows_of
 from symrel.formula.typesetting.metrics import latex_width as latex_width
 from symrel.formula.typesetting.page import WHERE, Column
 from symrel.formula.typesetting.terminal import Screen
-from symrel.notation.tree import Node
+from symrel.notation.tree import Name, Node
 from symrel.notation.writer import latex_to_mathml
 
 ONE_COLUMN = 345.0
@@ -61,7 +61,7 @@ def break_equation(
 def text(form: Form, left: Node | None = None, *, width: int = 80, ascii: bool = False) -> str:
     """A formula and its parts for a terminal that is `width` characters wide."""
     screen = Screen(_nodes(form, left), width, ascii)
-    return screen.display(rows_of(form, left, screen.share))
+    return screen.display(rows_of(form, left, screen.share, on_pages=False))
 
 
 def mathml(form: Form, left: Node | None = None, symbols: Symbols = _NO_SYMBOLS) -> str:
@@ -73,9 +73,11 @@ def _set(
     form: Form, left: Node | None, width: float | None, symbols: Symbols
 ) -> tuple[Column, list[Row]]:
     column = Column(_nodes(form, left), width or inf, symbols)
-    return column, rows_of(form, left, column.share)
+    return column, rows_of(form, left, column.share, on_pages=width is not None)
 
 
 def _nodes(form: Form, left: Node | None) -> Iterator[Node]:
+    """All that a symbol could be confused with."""
+    yield from map(Name, form.reserved)
     for row in ((left, form.body), *form.where):
         yield from (side for side in row if side is not None)

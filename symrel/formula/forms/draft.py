@@ -82,6 +82,7 @@ class Draft:
         self.parts = {x: merged(self.parts[x]) for x in in_order_of_use(self.parts, self.body)}
         self._write_out(naming)
         self._name_integrals()
+        self._arrange()
         while self._name_a_repeat(naming):
             pass
 
@@ -90,7 +91,7 @@ class Draft:
         taken = {self.roles.get(key, Role()).label for key in self.parts}
         free = {arranged(value): name for name, value in definitions.items() if name not in taken}
         for key, value in self.parts.items():
-            if not self.roles.get(key, Role()).label and (name := free.pop(arranged(value), None)):
+            if not self.roles.get(key, Role()).label and (name := free.pop(value, None)):
                 self.roles[key] = Role(keep=True, label=name)
 
     def name_fractions(self) -> None:
@@ -118,8 +119,6 @@ class Draft:
 
     def form(self, name: str, reserved: frozenset[str]) -> Form:
         """The finished form, with real names."""
-        self.body = arranged(self.body)
-        self.parts = {key: arranged(value) for key, value in self.parts.items()}
         self._recognise_fractions()
         listed = in_order_of_use(self.parts, self.body, self._priority)
         roles = {key: self.roles.get(key, Role()) for key in listed}
@@ -144,6 +143,10 @@ class Draft:
 
         where = tuple((finished(key), value(key)) for key in listed)
         return Form(name, finished(self.body), where, reserved)
+
+    def _arrange(self) -> None:
+        self.body = arranged(self.body)
+        self.parts = {key: arranged(value) for key, value in self.parts.items()}
 
     def _rows(self) -> Iterator[Node]:
         yield self.body
@@ -210,7 +213,7 @@ class Draft:
         repeats = Counter(
             node
             for row in self._rows()
-            for node in walk(arranged(row))
+            for node in walk(row)
             if isinstance(node, Sum | Call) and children(node)
         )
         savings = {
@@ -221,11 +224,10 @@ class Draft:
         best = max(savings, key=savings.__getitem__, default=None)
         if best is None or savings[best] <= 0:
             return False
-        self.body = arranged(self.body)
-        self.parts = {key: arranged(value) for key, value in self.parts.items()}
-        return self._name(best, Role())
+        self._name(best, Role())
+        return True
 
-    def _name(self, node: Node, role: Role) -> bool:
+    def _name(self, node: Node, role: Role) -> None:
         """Put one name, which it may have already, wherever a node stands."""
         known = (
             key for key, value in self.parts.items() if value == node and key not in self._vast
@@ -239,7 +241,6 @@ class Draft:
         self.body = exchange(self.body)
         fixed = {name, *self._vast}
         self.parts = {k: v if k in fixed else exchange(v) for k, v in self.parts.items()}
-        return True
 
     def _recognise_fractions(self) -> None:
         for row in (self.body, *(self.parts[name] for name in self._measures())):

@@ -91,7 +91,11 @@ def is_complement(node: Node) -> bool:
 
 def _wave(node: Node) -> Node | None:
     """The first function of time that a node holds."""
-    return next((x for x in walk(node) if isinstance(x, Call) and _T in walk(x)), None)
+    if isinstance(node, Name | Number):
+        return None
+    if isinstance(node, Call):
+        return node if _T in walk(node) else None
+    return next(filter(None, map(_wave, children(node))), None)
 
 
 def arranged(node: Node, late: Collection[Node] = ()) -> Node:
@@ -116,10 +120,14 @@ class _Order:
         """In a sum, s follows its coefficient: (a + b) s. In a product it leads: s (a + b)."""
         if isinstance(term, Negative):
             return Negative(self._coefficient_first(term.operand))
-        if not isinstance(term, Product):
+        if not isinstance(term, Product) or not any(map(self._is_variable, term.factors)):
             return term
         place = (4,) if any(isinstance(x, Sum) for x in term.factors) else (1, (2,))
         return Product(tuple(sorted(term.factors, key=lambda x: self._place_of_factor(x, place))))
+
+    def _is_variable(self, factor: Node) -> bool:
+        base = factor.base if isinstance(factor, Power) else factor
+        return isinstance(base, Name) and base in self._variables
 
     def _rank(self, atom: Node) -> Rank:
         return (1, *rank(atom)[1:]) if atom in self._late else rank(atom)
@@ -134,10 +142,10 @@ class _Order:
             return (6, base != _T, self._rank(base))
         if isinstance(base, Call) and not any(isinstance(x, Name | Law) for x in walk(base)):
             return (0, 1)
-        if base in self._variables:
+        if self._is_variable(base):
             return place_of_s
         if isinstance(base, Sum):
-            varies = any(x in self._variables for x in walk(base))
+            varies = any(map(self._is_variable, walk(base)))
             return (5 if varies else 3, length(base), self._lexical(self._leading(base)))
         return (1, self._rank(base))
 
@@ -149,7 +157,10 @@ class _Order:
             case Negative(inner) | Quotient(inner, _) | Sum((inner, *_)):
                 return self._leading(inner)
             case Product(factors):
-                return sum(map(self._leading, factors), Counter())
+                exponents: Counter[Rank] = Counter()
+                for factor in factors:
+                    exponents.update(self._leading(factor))
+                return exponents
             case Power(base, exponent) if (n := whole_number(exponent)) is not None:
                 return Counter({x: n * k for x, k in self._leading(base).items()})
         return Counter({(-2,) if node in self._variables else self._rank(node): 1})

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from fractions import Fraction
+from itertools import accumulate, groupby
 
 from symrel.formula.forms import trees
 from symrel.formula.forms.form import Form
@@ -28,12 +29,20 @@ Share = Callable[[Node], float]
 Row = tuple[Node | None, Node]
 
 _DIGITS_IN_A_GROUP = 15
+_LINES_IN_A_STRETCH = 20
+_BESIDE_A_SUM = 0.75
+_SIGN = 0.05
+"""About the share of a line that a plus sign takes."""
 
 
-def rows_of(form: Form, left: Node | None, share: Share) -> list[Row]:
-    """The formula and its parts, with N/D for each fraction that is wider than a line."""
+def rows_of(form: Form, left: Node | None, share: Share, *, on_pages: bool) -> list[Row]:
+    """The formula and its parts, with N/D for each fraction that is wider than a line.
+
+    `on_pages`, a sum that would not fit on one page is cut into named parts too.
+    """
     named: dict[Node, tuple[Node, Family]] = {}
     waiting: list[Row] = []
+    cut: set[Node] = set()
 
     def name(node: Node, family: Family) -> Node:
         if node not in named:
@@ -41,28 +50,40 @@ def rows_of(form: Form, left: Node | None, share: Share) -> list[Row]:
             waiting.append((named[node][0], node))
         return named[node][0]
 
-    def fitted(node: Node) -> Node:
-        if _fits(node, share):
+    def fitted(node: Node, room: float = 1) -> Node:
+        if _fits(node, share, room):
             return node
         match node:
             case Quotient(top, bottom):
                 return Quotient(
-                    name(top, Family.NUMERATOR) if share(top) > 0.5 else top,
-                    name(bottom, Family.DENOMINATOR) if share(bottom) > 0.5 else bottom,
+                    name(top, Family.NUMERATOR) if share(top) > room / 2 else top,
+                    name(bottom, Family.DENOMINATOR) if share(bottom) > room / 2 else bottom,
                 )
-            case Call("rootsum", (summand, root, polynomial)) if share(polynomial) > 1:
-                named_polynomial = name(polynomial, Family.POLYNOMIAL)
-                return Call("rootsum", (fitted(summand), root, named_polynomial))
-            case Power(base, exponent) if share(exponent) > 0.7:
+            case Call("rootsum", (summand, root, polynomial)):
+                if on_pages or share(polynomial) > 1:
+                    polynomial = name(polynomial, Family.POLYNOMIAL)
+                return Call("rootsum", (fitted(summand, _BESIDE_A_SUM), root, polynomial))
+            case Power(base, exponent) if share(exponent) > _BESIDE_A_SUM:
                 return Power(fitted(base), name(exponent, Family.SUM))
-        return with_children(node, tuple(map(fitted, children(node))))
+        return with_children(node, tuple(fitted(part, room) for part in children(node)))
+
+    def in_stretches(node: Node) -> Node:
+        if not on_pages or not isinstance(node, Sum) or len(node.terms) < _LINES_IN_A_STRETCH:
+            return node
+        ends = accumulate(share(term) + _SIGN for term in node.terms)
+        stretches = groupby(
+            zip(ends, node.terms, strict=True), lambda x: x[0] // _LINES_IN_A_STRETCH
+        )
+        sums = [trees.total([term for _, term in stretch]) for _, stretch in stretches]
+        cut.update(sums)
+        return trees.total([name(x, Family.SUM) for x in sums]) if len(sums) > 1 else node
 
     rows: list[Row] = []
     for row in ((left, form.body), *form.where):
         waiting.append(row)
         while waiting:
             label, value = waiting.pop(0)
-            rows.append((label, fitted(value)))
+            rows.append((label, fitted(value if value in cut else in_stretches(value))))
     if not named:
         return rows
 
@@ -92,14 +113,14 @@ def loosened(node: Node, share: Share) -> Node:
     return with_children(node, tuple(loosened(part, share) for part in children(node)))
 
 
-def _fits(node: Node, share: Share) -> bool:
+def _fits(node: Node, share: Share, room: float = 1) -> bool:
     """Whether a node is known to need no change. Sums and products are not measured whole."""
     match node:
         case Name() | Power(Name(), Number()):
             return True
         case Number(value) if value < 10**_DIGITS_IN_A_GROUP:
             return True
-    return not isinstance(node, Sum | Product | Negative) and share(node) <= 1
+    return not isinstance(node, Sum | Product | Negative) and share(node) <= room
 
 
 def _marked(node: Node) -> Node:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from math import inf
 
 from symrel.formula.typesetting import lines
 from symrel.formula.typesetting.fitting import Row, loosened
@@ -19,6 +20,7 @@ _LONGEST_HANG = 0.3
 """The share of a line that a left side may take and still have every line indented past it."""
 _INDENT = r"\quad "
 _LEAST_WIDTH = 60.0
+_LEAST_PER_CHARACTER = 0.1
 _SIGNS = ("+", "-", "=")
 _GLUE = (r"\to", r"\,", WHERE.strip(), r"\text{ via }")
 _TIMES = r"\times "
@@ -39,13 +41,18 @@ class Column:
 
     def share(self, node: Node) -> float:
         """The width of a node as a share of what any line has room for."""
-        return latex_width(self.write(node)) / self._room
+        return self._measure(self.write(node)) / self._room
 
     def on_one_line(self, row: Row) -> str:
         return " = ".join(self.write(side) for side in row if side is not None)
 
     def fits(self, row: Row) -> bool:
-        return latex_width(self.on_one_line(row)) <= self._width
+        return self._measure(self.on_one_line(row)) <= self._width
+
+    def _measure(self, latex: str) -> float:
+        """The width, or a lower bound if that is many lines already."""
+        least = len(latex) * _LEAST_PER_CHARACTER
+        return least if least > 2 * self._width or self._width == inf else latex_width(latex)
 
     def display(self, rows: Sequence[Row]) -> str:
         """One equation, with the rows after it as its definitions."""
@@ -56,21 +63,24 @@ class Column:
             lefts[1] = WHERE + lefts[1]
         rights = [self._breakable(right) for _, right in rows]
         hang = max(map(latex_width, lefts))
-        aligned = hang <= _LONGEST_HANG * self._width and [
-            [left + " &" + x if i == 0 else "&" + x for i, x in enumerate(broken)]
-            for left, right in zip(lefts, rights, strict=True)
-            for broken in [self._lines("= " * bool(left) + right, self._width - hang)]
+        sides = list(zip(lefts, rights, strict=True))
+        blocks = self._hanging(sides, hang) if hang <= _LONGEST_HANG * self._width else None
+        blocks = blocks or [
+            ["&" + line for line in self._lines(left + " = " * bool(left) + right, self._width)]
+            for left, right in sides
         ]
-        if not aligned or any(self._overflows(x, hang) for block in aligned for x in block):
-            aligned = [
-                ["&" + x for x in self._lines(left + " = " * bool(left) + right, self._width)]
-                for left, right in zip(lefts, rights, strict=True)
-            ]
-        body = ", \\\\\n".join(" \\\\\n".join(block) for block in aligned)
+        body = ", \\\\\n".join(" \\\\\n".join(block) for block in blocks)
         return f"\\begin{{split}}\n{body.lstrip()}\n\\end{{split}}"
 
-    def _overflows(self, line: str, hang: float) -> bool:
-        return hang + latex_width("{}" + line.partition("&")[2]) > self._width
+    def _hanging(self, sides: Sequence[tuple[str, str]], hang: float) -> list[list[str]] | None:
+        """Lines that are aligned at the equals signs, if they fit so."""
+        blocks = []
+        for left, right in sides:
+            first, *rest = self._lines("= " * bool(left) + right, self._width - hang)
+            if any(hang + latex_width("{}" + line) > self._width for line in (first, *rest)):
+                return None
+            blocks.append([f"{left} &{first}", *("&" + line for line in rest)])
+        return blocks
 
     def _breakable(self, node: Node) -> str:
         """The LaTeX of a node, with nothing in it too wide for a line that cannot be broken."""
@@ -150,7 +160,7 @@ def _break_between(left: str, right: str) -> tuple[float | None, str]:
     if right in _SIGNS:
         return lines.BETWEEN_BRACKETS * (right == "="), ""
     if re.search(r"\\(sum|int|lim)_(\S*|\{.*\})$", left) or left.endswith(r"\frac{d}{dt}"):
-        return lines.BETWEEN_FACTORS, ""
+        return lines.LAST_RESORT, ""
     if left.endswith(","):
         return lines.IN_A_LIST, ""
     is_scale = right == r"\times" and left[-1].isdigit()

@@ -23,7 +23,10 @@ _LONGEST_HANG = 0.3
 _MOST_BUILT_UP = 6
 """With more fractions than this among the definitions, they are written with slashes."""
 _BREAKS = re.compile(
-    r" (?=[-+=] )|(?<=,) |(?<=\))(?=\()|(?<=[\w)])(?=\*[\w(])|(?=[·/])| (?![-+=→] )"
+    r" (?=[-+=] )"  # before a sign
+    r"|(?<=,) "
+    r"|(?<=\))(?=\()|(?<=[\w)])(?=\*[\w(])|(?=[·/])|(?<=[₀-₉⁰-⁹²³¹])(?=[α-ω])"  # between factors
+    r"|(?<!via) (?![-+=→] |->|via)"
 )
 
 Stack = tuple[str, str, str]
@@ -172,7 +175,7 @@ def _pieces(text: str) -> Iterator[Piece]:
     start, depth, cost, opener, joiner = 0, 0, 0, "", ""
     for match in _BREAKS.finditer(text):
         word = text[start : match.start()]
-        if not word or word[-1] in "+-=→":
+        if not word or word[-1] in "+-=→>":
             continue
         yield Piece(word, cost, opener, joiner)
         depth += sum(map(word.count, "([")) - sum(map(word.count, ")]"))

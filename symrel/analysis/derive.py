@@ -80,10 +80,11 @@ def load_for(model: ModelLike, at: Settings, measures: Iterable[str | sympy.Expr
     if not at:
         return model
     # Sizes decide which states exist, so they are set before a measure names any.
-    sizes, others = settings.split_sizes(model, at)
-    sized = model.fix(sizes)
+    sized = model.fix(
+        {k: v for k, v in at.items() if settings.known_name(settings.name_of(k), model.sizes)}
+    )
     costs = [x.name for measure in measures for x in read_measure(sized, measure)[1].free_symbols]
-    return sized.fix(others, also=costs)
+    return sized.fix(at, also=costs)
 
 
 def read_measure(model: Model, measure: str | sympy.Expr) -> tuple[Node, sympy.Expr]:

@@ -255,6 +255,9 @@ class Model:
         }
         return Scope(
             parameters=frozenset(named - {*self.law_terms, "s", "t"}),
+            time_functions=frozenset(
+                x.name for x, value in self._substitutions.items() if value.has(t)
+            ),
             laws=frozenset(self.law_terms),
             states=self.dynamics.state_names,
             sets=frozenset(self.dynamics.set_names),

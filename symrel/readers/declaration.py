@@ -77,6 +77,9 @@ def read_model(document: Document, folder: Path = Path()) -> Model:
     open_laws = dict.fromkeys(sorted(laws - model.law_terms.keys()), read("general"))
     model = replace(model, law_terms={**model.law_terms, **open_laws})
 
+    scope = (
+        replace(scope, time_functions=model.scope.time_functions) if model.definitions else scope
+    )
     model = _with_dynamics(reading, kind, scope, model, folder)
     # Probabilities cannot be expected to add up while a line that holds one is unread.
     check = validation.quantity_faults if reading.faults else validation.faults

@@ -167,7 +167,7 @@ class Program:
 
     @property
     def state_names(self) -> Collection[str]:
-        return ()
+        return _Numbered()
 
     @property
     def set_names(self) -> Collection[str]:
@@ -192,6 +192,13 @@ class Program:
 
     def __str__(self) -> str:
         return f"states that depend on {', '.join(self.sizes)}"
+
+
+class _Numbered(tuple[str, ...]):
+    """The states before they are known: any of S0, S1, ... may be one."""
+
+    def __contains__(self, name: object) -> bool:
+        return bool(re.fullmatch(r"S\d+", str(name)))
 
 
 def _set_name(label: str) -> str:

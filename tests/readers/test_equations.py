@@ -36,6 +36,11 @@ def test_spellings_of_one_system(equations):
     assert chain(Model.from_equations(equations, down=["S2"])) == chain(symrel.loads(DUPLEX))
 
 
+def test_a_rate_defined_in_time_may_be_written_with_its_argument():
+    model = Model.from_equations("P0' = -a(t) P0(t)\nP1' = a(t) P0(t)", define={"a": "t^2"})
+    assert model.transitions[0].weight == sympy.Symbol("t") ** 2
+
+
 def test_printed_initial_conditions_are_used():
     assert Model.from_equations(PLAIN + "P1(0) = 1").initial == {"S1": 1}
     with pytest.raises(ModelError, match="start in S1"):

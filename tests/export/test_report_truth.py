@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 import sympy
 from scipy.integrate import solve_ivp
-from scipy.linalg import expm
 
 from symrel.export.document.structure import Display, Equation, Matrix
 from symrel.export.reports.model_report import model_report
@@ -32,7 +31,7 @@ from symrel.notation.tree import (
     walk,
 )
 from symrel.readers.loading import load, loads
-from tests.support.expanded import Expanded
+from tests.support.expanded import Expanded, expm
 from tests.support.reports import document_of
 
 S, AGE, TIME = 0.7, 0.6, 0.9

@@ -8,7 +8,16 @@ from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import expm, null_space
+from scipy.linalg import null_space
+
+
+def expm(matrix):
+    """By scaling and squaring. SciPy's loses digits on triangles with nearly equal diagonals."""
+    halvings = 3 + int(np.log2(1 + np.abs(matrix).sum(axis=1).max()))
+    total = identity = np.eye(len(matrix))
+    for n in range(12, 0, -1):
+        total = identity + matrix @ total / (n * 2**halvings)
+    return np.linalg.matrix_power(total, 2**halvings)
 
 
 class Move(NamedTuple):

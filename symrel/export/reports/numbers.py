@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from math import floor, inf, log10
 from typing import Any
 
 import sympy
@@ -38,7 +39,7 @@ def give_numbers(page: Manuscript, wanted: Sequence[Wanted]) -> None:
     _values(page, fixed, wanted)
     if not model.varies_with_time:
         _time_functions(page, fixed)
-    for index, output in enumerate(model.outputs):
+    for index, output in enumerate(model.outputs or _over_time(fixed, wanted)):
         try:
             (_table if output["kind"] == "table" else _plot)(page, output, f"output-{index + 1}")
         except (*REFUSALS, InputError) as refusal:
@@ -96,6 +97,24 @@ def _time_functions(page: Manuscript, fixed: Model) -> None:
             "reliability at time $t$, with the numbers rounded:"
         )
         page.show(equations, label="in-time")
+
+
+def _over_time(fixed: Model, wanted: Sequence[Wanted]) -> list[Mapping[str, Any]]:
+    """Where rates age and the file asks for nothing: a table up to twice the MTSF or more."""
+    if not fixed.varies_with_time:
+        return []
+    try:
+        formulas = [derive(fixed, measure.text) for measure in wanted]
+        measures = [formula.measure for formula in formulas if formula.parameters == ("t",)]
+        life = derive(fixed, "mtsf").evaluate(digits=3).value if measures else 0
+    except (*REFUSALS, InputError):
+        return []
+    if not 0 < life < inf:
+        return []
+    unit = sympy.Integer(10) ** floor(log10(life / 5))
+    step = next(n * unit for n in (1, 2, 5, 10) if n * unit >= float(life) / 5)
+    times = [step * n for n in range(11)]
+    return [{"kind": "table", "measures": measures, "vary": {"t": times}}]
 
 
 def _table(page: Manuscript, output: Mapping[str, Any], label: str) -> None:

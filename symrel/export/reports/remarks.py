@@ -41,7 +41,7 @@ class Remarks:
 
     def _formula(self, text: str) -> Maths | None:
         has_greek = any(split_name(name)[0] in GREEK for name in re.findall(r"[A-Za-z]\w*", text))
-        if not (has_greek or "*" in text or re.fullmatch(r"-[\d./]+", text)):
+        if not (has_greek or "*" in text or re.fullmatch(r"-[\d.]+", text)):
             return None
         try:
             node = parse(text, self.scope)

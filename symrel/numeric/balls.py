@@ -32,17 +32,22 @@ def blurred(value: arb, relative: arb) -> arb:
 
 
 def wants_more_than_floats() -> bool:
-    """Whether the working precision was set for more than 15 digits."""
-    return bool(ctx.prec > working_bits(15))
+    """Whether the working precision was set for many more digits than a float has."""
+    return bool(ctx.prec > working_bits(20))
 
 
 def working_bits(digits: int) -> int:
     return int(3.33 * max(digits, 15)) + 64
 
 
-def to_estimate(ball: arb, method: str) -> Estimate:
+def to_estimate(ball: arb, method: str, is_probability: bool) -> Estimate:
+    """Noise is not passed on as a tiny value, nor as a probability above 1."""
     if ball.is_exact() and not ball.is_finite():
         return Estimate(mpmath.mpf(float(ball)), mpmath.mpf(0), method)
+    if 0 in ball:
+        ball = arb(0, ball.abs_upper())
+    elif is_probability and ball.mid() > 1 and 1 in ball:
+        ball = arb(1, ball.rad())
     return Estimate(_to_mpf(ball.mid()), _to_mpf(ball.rad()), method)
 
 

@@ -18,9 +18,9 @@ from symrel.notation.writer import plain
 from symrel.numeric import tails
 from symrel.numeric.balls import FLOOR, total
 from symrel.numeric.chain import Chain, closed_classes, reaching
-from symrel.numeric.curves import Curves, Panel
+from symrel.numeric.curves import ORDER, Curves, Panel
 from symrel.numeric.flow import Flow, Step, Term
-from symrel.numeric.functions import Floats, function, kinks, number
+from symrel.numeric.functions import Floats, function, kinks, number, value_at_zero
 from symrel.numeric.markov import MarkovProcess
 
 _MOST_TAIL_PANELS = 20_000
@@ -55,8 +55,7 @@ class CalendarProcess:
         return [*at_zero, *map(arb, values.tolist(), errors.tolist())], self.method
 
     def _at_zero(self, gains: Sequence[sympy.Expr]) -> arb:
-        values = [p * gains[i].xreplace({t: sympy.S.Zero}) for i, p in self._chain.initial.items()]
-        return total(arb.pos_inf() if value is sympy.zoo else number(value) for value in values)
+        return total(number(p) * value_at_zero(gains[i], t) for i, p in self._chain.initial.items())
 
     def _solve_probabilities(self, first: float, last: float) -> Curves:
         equations = _Equations(self._chain, self._nodes, [sympy.S.Zero] * len(self._nodes))
@@ -97,15 +96,13 @@ class CalendarProcess:
 
     def long_run(self, reward: Reward) -> arb:
         """If the rates converge to a chain with one closed class, so do the probabilities."""
-        gains = {key: tails.limit(gain) for key, gain in reward.states.items()}
-        prizes = {key: tails.limit(gain) for key, gain in reward.arcs.items()}
-        if self._limit is None or None in (*gains.values(), *prizes.values()):
+        if self._limit is None:
             raise UnsupportedError(
                 "The rates vary with calendar time, and they do not settle to those of a chain "
                 "with one closed class, so a long-run value cannot be established. "
                 "Ask for a time function, such as availability(t)."
             )
-        return self._limit.long_run(Reward(gains, prizes))
+        return self._limit.long_run(reward)
 
     @cached_property
     def _limit(self) -> MarkovProcess | None:
@@ -135,7 +132,7 @@ class CalendarProcess:
         earning = [i for i, gain in enumerate(gains) if gain != 0]
         live = reaching([[arrow.target for arrow in row] for row in arrows], earning)
         if not live:
-            return Curves([Panel(0, 0, np.zeros((20, 1)), np.zeros(1))])
+            return Curves([Panel(0, 0, np.zeros((ORDER, 1)), np.zeros(1))])
         lasts = cache(_lasts)
         lasting = [[arrow.target for arrow in row if lasts(arrow.weight)] for row in arrows]
         if live <= reaching(lasting, set(self._nodes) - live):
@@ -145,9 +142,9 @@ class CalendarProcess:
                 panels.append(step.readings)
                 left = abs(flow.state).sum()
                 rest = left * max(1, abs(step.readings.series).sum() / (left or 1) * flow.position)
-                if rest < 1e-20 * min(1, flow.read[0]) + FLOOR:
+                if rest < 1e-30 * min(1, flow.read[0]) + FLOOR:
                     return Curves(panels)
-                if flow.position > 1e100 or len(panels) > _MOST_TAIL_PANELS:
+                if flow.position > 1e60 or len(panels) > _MOST_TAIL_PANELS:
                     break
         raise UnsupportedError(
             "The rates vary with calendar time, and what happens after any given time cannot be "

@@ -92,16 +92,14 @@ def rate_value(weight: sympy.Expr) -> arb:
     return value
 
 
-def chain_of(
-    model: Model, absorbing: frozenset[str], initial: Mapping[str, sympy.Expr] | None = None
-) -> Chain:
+def chain_of(model: Model, absorbing: frozenset[str]) -> Chain:
     """The model with no way out of the `absorbing` states."""
     leaving: dict[str, list[tuple[str, Arrow]]] = {state: [] for state in model.states}
     for source, target, weight, law, restart, _ in model.transitions:
         if source not in absorbing:
             leaving[source].append((target, Arrow(0, weight, (source, target), law, restart)))
     laws = model.laws if model.has_clocks else {}
-    return explore(initial or model.initial, leaving.__getitem__, str, laws)
+    return explore(model.initial, leaving.__getitem__, str, laws)
 
 
 def explore(

@@ -19,6 +19,7 @@ from symrel.numeric.balls import FLOOR, total
 from symrel.numeric.chain import Chain
 from symrel.numeric.curves import Complexes, Curves, Grid
 from symrel.numeric.functions import Floats, number
+from symrel.numeric.lifetimes import lifetime
 from symrel.numeric.periods import Column, Passage
 from symrel.numeric.renewal import Period, Renewal, markov_periods
 
@@ -139,7 +140,6 @@ class _TimeFunction:
         self._reward = reward
         self._cumulative = cumulative
         self._laws = {law for passage in process.passages.values() for law in passage.lifetimes}
-        self._start = [float(p) for p in process.chain.start()]
         self._value = cache(lambda gain: float(number(gain)))
         self._gains = process.chain.without_clocks().gains(reward)
         self._curves: dict[int, Curves] = {}
@@ -177,15 +177,15 @@ class _TimeFunction:
         for node, p in () if self._cumulative else chain.initial.items():
             found += number(p) * number(self._gains[node])
             for arrow in chain.arrows[node]:
-                if arrow.law and arrow.arc in self._reward.arcs:
+                if arrow.law and arrow.arc and arrow.arc in self._reward.arcs:
                     share = number(p * arrow.weight * self._reward.arcs[arrow.arc])
-                    found += share * _density_at_zero(chain, arrow.law)
+                    found += share * lifetime(chain.laws[arrow.law]).density_at_zero()
         return found
 
     def _in_band(self, times: Sequence[Fraction]) -> Iterator[arb]:
         last = float(times[-1])
         size, later_size = (
-            s * self._transform(Grid(s), gain=1)[0].real for s in (2 / last, 0.2 / last)
+            s * self._transform(Grid(s), gain=1)[0].real for s in (2 / last, 1 / last)
         )
         if not later_size:
             return iter([arb(0)] * len(times))
@@ -194,7 +194,8 @@ class _TimeFunction:
         if breaks:
             # Just after a kink f may go like x**onset, and the series then settles more slowly.
             errors /= min(law.onset for law in self._laws) ** 2
-        errors += 1e-14 * later_size + self._kernel_error * (size + abs(values))
+        # What leaks in from 5 times later is at most exp(5 - 36) times the later size, if f rises.
+        errors += 2e-13 * later_size + self._kernel_error * (size + abs(values))
         return map(arb, values.tolist(), errors.tolist())
 
     @cached_property
@@ -206,7 +207,7 @@ class _TimeFunction:
         )
 
     def _terms(self, last: float) -> range:
-        """Enough terms to see any rhythm that lasts until `last`, and as many as can be afforded."""
+        """From enough terms to see a rhythm that lasts until `last`, to all that can be afforded."""
         panels = sum(len(curves.panels) for curves in self._curves.values())
         most = max(2048, min(_MOST_TERMS, int(_MOST_WORK / (panels + len(self._process.nodes)))))
         least = max(512, 4 * len(self._process.nodes))
@@ -229,7 +230,7 @@ class _TimeFunction:
         if count > 100 or last < 100 * longest or longest > 300 * shortest:
             return False
         grid = Grid(0.0, math.pi / longest / 4, 4, math.ceil(12 * longest / shortest))
-        kernel = np.zeros((grid.count, count, count))
+        kernel = np.zeros((grid.size, count, count))
         for i, (moves, survival, _) in enumerate(self._periods(grid, 0)):
             whole = sum(moves.values()) + grid.points * survival
             for j, move in moves.items():
@@ -258,9 +259,7 @@ class _TimeFunction:
             {**moves, "leak": s * survival, "gain": earned}
             for moves, survival, earned in self._periods(grid, gain)
         ]
-        entry: dict[Any, Any] = {
-            i: self._start[self._process.nodes[i]] for i in self._process.chain.initial
-        }
+        entry: dict[Any, Any] = {i: self._value(p) for i, p in self._process.chain.initial.items()}
         while rows:
             gone, k = rows.pop(), len(rows)
             gone.pop(k, None)
@@ -271,11 +270,3 @@ class _TimeFunction:
                     for key, value in gone.items():
                         row[key] = row.get(key, 0) + share * value
         return np.asarray(entry["gain"] / s if self._cumulative else entry["gain"])
-
-
-def _density_at_zero(chain: Chain, clock: str) -> arb:
-    law = chain.laws[clock]
-    if law.atom is not None:
-        return arb(0)
-    density = law.density(sympy.S.Zero)
-    return arb.pos_inf() if density.has(sympy.zoo) else number(density)

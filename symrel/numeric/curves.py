@@ -61,23 +61,23 @@ class Panel(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """The points s = real + i k spacing, for `count` values of k from `first`."""
+    """The points s = real + i k spacing, for `size` values of k from `first`."""
 
     real: float
     spacing: float = 0.0
     first: int = 0
-    count: int = 1
+    size: int = 1
 
     @property
     def points(self) -> Complexes:
-        return self.real + 1j * self.spacing * (self.first + np.arange(self.count))
+        return self.real + 1j * self.spacing * (self.first + np.arange(self.size))
 
     def decay(self, times: Floats) -> Complexes:
         """exp(-s x) for each point and time, from far fewer exponentials than entries."""
-        side = int(np.sqrt(self.count)) + 1
+        side = int(np.sqrt(self.size)) + 1
         coarse = np.exp(-np.outer(self.points[::side], times))
         fine = np.exp(-1j * self.spacing * np.outer(np.arange(side), times))
-        return (coarse[:, None] * fine).reshape(-1, len(times))[: self.count]
+        return np.asarray(coarse[:, None] * fine).reshape(-1, len(times))[: self.size]
 
 
 @dataclass(frozen=True)
@@ -141,7 +141,7 @@ class Curves:
         """The Laplace transforms, in one row for each point of a grid."""
         s = grid.points
         top = abs(s[-1])
-        found = np.zeros((grid.count, len(self.panels[0].errors)), dtype=complex)
+        found = np.zeros((grid.size, len(self.panels[0].errors)), dtype=complex)
         taylor = np.zeros((ORDER, found.shape[1]))
         reciprocals = np.cumprod(np.tile(top / s, (ORDER, 1)), axis=0).T
         for panel in self.panels:
@@ -155,8 +155,8 @@ class Curves:
                 taylor += np.vander(-top * nodes, ORDER, increasing=True).T @ samples
                 continue
             if slow := int(np.searchsorted(abs(s) * width, _FINE_UP_TO)):
-                found[:slow] += grid._replace(count=slow).decay(nodes) @ samples
-            if slow < grid.count:
+                found[:slow] += grid._replace(size=slow).decay(nodes) @ samples
+            if slow < grid.size:
                 # By parts: the sum over j of the j-th derivative at each end, over s**(j + 1).
                 scales = width * (top * width) ** -np.arange(1.0, ORDER + 1)
                 left, right = (scales[:, None] * (d @ series) for d in _END_DERIVATIVES)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from weakref import WeakKeyDictionary
 
 import sympy
@@ -22,7 +22,7 @@ from symrel.numeric.processes import Process, process_of
 from symrel.numeric.questions import EMBEDDED, absorbing_states, long_run_ratio, reward_of
 from symrel.numeric.steps import step_values
 
-_processes: WeakKeyDictionary[Model, dict[tuple[frozenset[str], int, bool], Process]]
+_processes: WeakKeyDictionary[Model, dict[Hashable, Process]]
 _processes = WeakKeyDictionary()
 
 
@@ -48,11 +48,16 @@ def evaluate(
             values, method = _values(model, measure, ascending, digits, thorough=True)
         if any(value.is_nan() or not value.rad().is_finite() for value in values):
             raise UnsupportedError(f"The measure {measure.kind} has no value that can be computed.")
-        estimates = [to_estimate(value, method) for value in values]
+        estimates = [to_estimate(value, method, _is_probability(measure)) for value in values]
     if measure.domain == Domain.LONG_RUN:
         return estimates
     by_argument = dict(zip(ascending, estimates, strict=True))
     return [by_argument[argument] for argument in exact]
+
+
+def _is_probability(measure: Measure) -> bool:
+    kinds = ("availability", "unavailability", "P", "reliability", "reach", "p", "Q")
+    return measure.kind in kinds and measure.domain in (Domain.LONG_RUN, Domain.TIME)
 
 
 def _underflowed(value: arb) -> bool:

@@ -23,8 +23,8 @@ from symrel.numeric.deadline import Deadline
 from symrel.numeric.functions import Floats
 
 _TOLERANCE = 5e-13
-_MOST_FACTORED = 400
-"""A larger system is solved by fixed-point iteration, which takes short steps if it is stiff."""
+_FEW, _MANY = 24, 500
+"""Few states are always factored and many never. Between, that waits until iteration fails."""
 
 _AT_START, _AT_END = basis(np.array([0.0, 1.0])) @ TO_SERIES
 _DERIVATIVE = legendre.legval(2 * NODES - 1, legendre.legder(TO_SERIES, scl=2)).T + np.outer(
@@ -98,6 +98,7 @@ class Flow:
         self._size = len(start)
         self._terms, self._readings = _Terms(terms, len(start)), _Terms(readings, count)
         self._functions = functions
+        self._factors = self._size <= _FEW
         self._origin = self._width = 0.0
         self._deadline = Deadline("Integrating over time")
 
@@ -186,6 +187,9 @@ class Flow:
         entries = width * self._terms.entries(functions)
         solve = self._solver(entries)
         y, unsettled = solve(self.state[:, None] * np.ones(ORDER), 16 * ROUNDING)
+        if not self._factors and self._size < _MANY and unsettled.max() > 1e-14 * abs(y).max():
+            self._factors = True
+            return self._attempt(stop)
         # A node is itself rounded, and the rates with it.
         slack = ROUNDING * (4 + self.position / width / 4)
         flux = self._terms.times(abs(entries), abs(y))
@@ -207,12 +211,12 @@ class Flow:
 
     def _solver(self, entries: Floats) -> Callable[[Floats, float], tuple[Floats, Floats]]:
         """Solves Y - integral of Y A = right. Refinement makes the small components accurate."""
-        factors = self._factored(entries) if self._size <= _MOST_FACTORED else None
+        inverse = self._factored(entries) if self._factors else self._state_by_state(entries)
 
         def solve(right: Floats, tolerance: float) -> tuple[Floats, Floats]:
             y, residual = np.zeros_like(right), right
-            for _ in range(6 if factors else 200):
-                change = factors(residual) if factors else residual
+            for _ in range(6 if self._factors else 150):
+                change = inverse(residual)
                 y = y + change
                 unsettled = abs(change).max(axis=1)
                 if (unsettled <= tolerance * abs(y).max(axis=1) + FLOOR / 100).all():
@@ -221,6 +225,13 @@ class Flow:
             return y, unsettled
 
         return solve
+
+    def _state_by_state(self, entries: Floats) -> Callable[[Floats], Floats]:
+        """The inverse for the diagonal of A. Each refinement then follows one more transition."""
+        diagonal = self._terms.sources == self._terms.targets
+        exits = self._terms.times(entries * diagonal[:, None], np.ones((self._size, ORDER)))
+        blocks = np.linalg.inv(np.eye(ORDER) - _INTEGRAL * exits[:, None, :])
+        return lambda right: (blocks @ right[:, :, None])[:, :, 0]
 
     def _factored(self, entries: Floats) -> Callable[[Floats], Floats]:
         places = np.arange(self._size * ORDER).reshape(-1, ORDER)

@@ -10,6 +10,7 @@ import math
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, lru_cache, reduce
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -70,21 +71,33 @@ def number(expr: sympy.Expr) -> arb:
 
 @lru_cache(maxsize=256)
 def function(expr: sympy.Expr, variable: sympy.Symbol) -> Callable[[Floats], Floats]:
-    """`expr` as a function of an array. It gives nan where it has no finite real value."""
+    """`expr` as a function of an array. It gives nan where it has no real value to be had."""
     _require_values(expr, {variable})
     closure, bits = _walk(expr), _reachable(expr, 53)
 
     def evaluate(points: Floats) -> Floats:
         values = _refined(closure, [{variable: arb(x)} for x in points.tolist()], bits)
-        return np.array([float(value) for value in values])
+        middles, radii = np.array([(float(x), float(x.rad())) for x in values]).reshape(-1, 2).T
+        return np.where(radii <= 1e-13 * abs(middles) + 1e-30, middles, np.nan)
 
     return evaluate
 
 
+def value_at_zero(expr: sympy.Expr, variable: sympy.Symbol) -> arb:
+    """The value at 0, or where there is none the limit from above, judged at two tiny points."""
+    if not (value := expr.xreplace({variable: sympy.S.Zero})).has(sympy.zoo, sympy.nan, sympy.oo):
+        return number(value)
+    nearer, near = (number(expr.xreplace({variable: sympy.S(10) ** -k})) for k in (300, 100))
+    return nearer.sgn() * arb.pos_inf() if abs(nearer) > 2 * abs(near) else nearer.union(near)
+
+
 def kinks(expr: sympy.Expr, variable: sympy.Symbol) -> set[sympy.Expr]:
-    """The positive points where a step, `Abs`, `Min` or `Max` in `expr` changes its branch."""
+    """The positive points where a step, `Abs`, `Min` or `Max` in `expr` changes its branch.
+
+    The ends of a Gaussian bump count too, since a long step could pass over it unawares.
+    """
     found: set[sympy.Expr] = set()
-    for switch in _switches(expr):
+    for switch in _switches(expr, variable):
         if switch.free_symbols != {variable}:
             continue
         slope = switch.diff(variable) if switch.is_polynomial(variable) else variable
@@ -95,9 +108,14 @@ def kinks(expr: sympy.Expr, variable: sympy.Symbol) -> set[sympy.Expr]:
     return {point for point in found if number(point) > 0}
 
 
-def _switches(expr: sympy.Expr) -> Iterator[sympy.Expr]:
+def _switches(expr: sympy.Expr, variable: sympy.Symbol) -> Iterator[sympy.Expr]:
     for node in expr.atoms(sympy.Heaviside, sympy.Abs):
         yield node.args[0]
+    for node in expr.atoms(sympy.exp):
+        if node.args[0].is_polynomial(variable):
+            slope = node.args[0].diff(variable)
+            if (curvature := slope.diff(variable)).is_negative:
+                yield from (slope + side * 9 * sympy.sqrt(-curvature) for side in (-1, 1))
     for node in expr.atoms(sympy.Min, sympy.Max):
         yield from (a - b for i, a in enumerate(node.args) for b in node.args[:i])
 
@@ -143,7 +161,7 @@ def _walk(expr: sympy.Expr) -> _Closure:
     if constant := _CONSTANTS.get(expr):
         return lambda values: constant()
     if isinstance(expr, sympy.Integral):
-        return reduce(_integral, expr.limits, _walk(expr.function))
+        return _integral(expr.function, *expr.limits)
     if isinstance(expr, SumOverRoots):
         return _sum_over_roots(*expr.args)
     if (apply := _FUNCTIONS.get(expr.func)) is None:
@@ -167,27 +185,38 @@ def _sum_over_roots(summand: sympy.Expr, root: sympy.Symbol, polynomial: sympy.E
     return evaluate
 
 
-def _integral(integrand: _Closure, limit: tuple[sympy.Expr, ...]) -> _Closure:
-    """Tanh-sinh quadrature, which allows a singularity at either end."""
-    variable, lower, upper = limit[0], _walk(limit[1]), _walk(limit[2])
+def _integral(expr: sympy.Expr, *limits: tuple[sympy.Expr, ...]) -> _Closure:
+    """The integral over the last of the limits, in pieces between the kinks."""
+    variable, lower, upper = limits[-1][0], _walk(limits[-1][1]), _walk(limits[-1][2])
+    integrand = _integral(expr, *limits[:-1]) if limits[:-1] else _walk(expr)
+    turns = [_walk(turn) for turn in sorted(kinks(expr, variable))]
 
     def evaluate(values: _Values) -> arb:
-        start, width = lower(values), upper(values) - lower(values)
-        if width.is_zero():
-            return width
-        weighted, previous, change = arb(0), arb(0), arb.pos_inf()
-        for level in range(8):
-            for share, rest, weight in _tanh_sinh_nodes(level):
-                span = width if limit[2] != sympy.oo else 1 / rest
-                slope = span if limit[2] != sympy.oo else span * span
-                weighted += weight * slope * integrand({**values, variable: start + share * span})
-            value = weighted / 2**level
-            change, previous = abs(value - previous).mid(), value
-            if level > 1 and not change > abs(value.mid()) * 2.0**-56:
-                break
-        return arb(previous, change)
+        low, high = lower(values), upper(values)
+        ends = [low, *(x for turn in turns if low < (x := turn({})) < high), high]
+        pieces = (
+            _tanh_sinh(lambda x: integrand({**values, variable: x}), *piece)
+            for piece in pairwise(ends)
+        )
+        return sum(pieces, arb(0))
 
     return evaluate
+
+
+def _tanh_sinh(integrand: Callable[[arb], arb], start: arb, end: arb) -> arb:
+    """Quadrature that allows a singularity at either end, and an infinite upper end."""
+    if (width := end - start).is_zero():
+        return arb(0)
+    weighted, value, change = arb(0), arb(0), arb.pos_inf()
+    for level in range(8):
+        for share, rest, weight in _tanh_sinh_nodes(level):
+            span = width if end.is_finite() else 1 / rest
+            slope = span if end.is_finite() else span * span
+            weighted += weight * slope * integrand(start + share * span)
+        change, value = abs(weighted / 2**level - value).mid(), weighted / 2**level
+        if level > 1 and not change > abs(value.mid()) * 2.0**-56:
+            break
+    return arb(value, change)
 
 
 @cache

@@ -57,7 +57,7 @@ def invert(
         deadline.check(count, terms.stop)
         series.extend(count)
         trials = np.column_stack(series.at(instants[pending]))
-        for i, (value, error) in zip(pending, trials, strict=True):
+        for i, (value, error) in zip(pending.tolist(), trials, strict=True):
             if error > _AIM * size and (fit := _from_one_side(series, times[i], kinks)):
                 # Only agreement at two resolutions shows that f is smooth up to the kink.
                 doubt, sided[i] = fit[1] + 4 * abs(fit[0] - sided[i]), fit[0]
@@ -73,13 +73,13 @@ def invert(
 class _Series:
     def __init__(self, transform: Callable[[Grid], Complexes], period: float) -> None:
         self._transform = transform
-        self._grid = Grid(_DAMPING / period, 2 * math.pi / period, count=0)
+        self._grid = Grid(_DAMPING / period, 2 * math.pi / period, size=0)
         self._period = period
         self._terms: Complexes = np.zeros(0, dtype=complex)
 
     def extend(self, count: int) -> None:
         for first in range(len(self._terms), count, 4096):
-            grid = self._grid._replace(first=first, count=min(4096, count - first))
+            grid = self._grid._replace(first=first, size=min(4096, count - first))
             self._terms = np.concatenate([self._terms, self._transform(grid)])
         shares = np.arange(count) / count
         full, half = (erfc(12 * (stretch * shares - 0.5)) / 2 for stretch in (1, 2))
@@ -93,8 +93,8 @@ class _Series:
         return 2 * _CLEARANCE / (self._grid.spacing * len(self._terms))
 
     def at(self, times: Floats) -> tuple[Floats, Floats]:
-        grid = self._grid._replace(count=len(self._terms))
-        chunks = np.array_split(times, 1 + len(times) * grid.count // 1_000_000)
+        grid = self._grid._replace(size=len(self._terms))
+        chunks = np.array_split(times, 1 + len(times) * grid.size // 1_000_000)
         sums = np.vstack([grid.decay(-chunk).T @ self._filtered for chunk in chunks if len(chunk)])
         errors = 4 * abs(sums[:, 1]) + self._noise * np.exp(grid.real * times)
         return 2 / self._period * sums[:, 0].real, 2 / self._period * errors

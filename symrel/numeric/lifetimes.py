@@ -7,10 +7,11 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 import sympy
+from flint import arb
 
 from symrel.errors import InputError
 from symrel.model.laws import Law
-from symrel.numeric.functions import Floats, function, kinks, number
+from symrel.numeric.functions import Floats, function, kinks, number, value_at_zero
 
 _AGE = sympy.Dummy("age")
 
@@ -40,6 +41,9 @@ class Lifetime:
         if (hazard < 0).any():
             raise InputError(f"A hazard rate is negative at age {ages[hazard < 0][0]:.6g}.")
         return hazard * survival
+
+    def density_at_zero(self) -> arb:
+        return value_at_zero(self._density, _AGE) if self.atom is None else arb(0)
 
     @cached_property
     def _density(self) -> sympy.Expr:

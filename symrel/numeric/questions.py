@@ -83,4 +83,5 @@ def step_chain(model: Model, measure: Measure) -> Chain:
                 following = following if restart else place + 1
             yield following, Arrow(0, weight, (source, target), law)
 
-    return explore({0: sympy.S.One}, successors, str, model.laws)
+    start: dict[int | str, sympy.Expr] = {0: sympy.S.One}
+    return explore(start, successors, str, model.laws)

@@ -160,7 +160,7 @@ class Renewal:
         visits = np.ones(len(members))
         for _ in range(1000):
             visits = (visits + backward @ (visits / exits)) / 2
-        return members[visits.argmax()]
+        return members[int(visits.argmax())]
 
     def _shares(self) -> list[arb]:
         """The probability of ending in each closed class."""

@@ -30,7 +30,7 @@ def transient(
     """p(0) exp(Q t) g or its integral from 0, at ascending times; and the method's name."""
     size = len(chain.states)
     gaps = {b - a for a, b in zip([0, *times], times, strict=False)}
-    if size**3 * len(gaps) <= (5_000_000 if wants_more_than_floats() else 100_000):
+    if size**3 * len(gaps) <= (1_000_000 if wants_more_than_floats() else 100_000):
         return _in_balls(chain, gains, times, cumulative), "matrix exponential"
 
     moves = float_matrix(chain.rates())
@@ -78,7 +78,8 @@ def _stepped(
         # A last column that accumulates the reward.
         for i, gain in enumerate(gains):
             generator[i, size] = gain
-    reading = arb_mat([[gain] for gain in ([*[0] * size, 1] if cumulative else [*gains, 0])])
+    weights = [*[arb(0)] * size, arb(1)] if cumulative else [*gains, arb(0)]
+    reading = arb_mat(size + 1, 1, weights)
     step = cache(lambda gap: (generator * number(gap)).exp())
     state, found = arb_mat([[*chain.start(), 0]]), []
     for before, time in zip([sympy.S.Zero, *times], times, strict=False):
@@ -208,7 +209,7 @@ def _extrapolated(
             earned += span / steps * probabilities @ gains
         return np.concatenate([probabilities, earned])
 
-    def read(state: Floats) -> Floats:
+    def read(state: Any) -> Floats:
         return state[size:] if cumulative else state[:size] @ gains
 
     state, error, found = np.append(start, [0, 0]), np.zeros(size + 2), []

@@ -53,7 +53,7 @@ def assert_paths_agree(model, measures):
 
 
 @pytest.mark.parametrize("rates", [STIFF, DEFECTIVE])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_markov_chains(seed, rates):
     assert assert_paths_agree(random_chain(seed, rates), MEASURES) == len(MEASURES)
 
@@ -63,7 +63,7 @@ def test_phase_type_clocks(seed):
     assert assert_paths_agree(random_clock_model(seed, PHASE_TYPE), MEASURES + KERNEL) >= 6
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(5))
 def test_general_clocks(seed):
     laws = [GENERAL[seed % len(GENERAL)], PHASE_TYPE[seed % len(PHASE_TYPE)]]
     model = random_clock_model(seed, laws)

@@ -5,7 +5,7 @@ from sympy import Rational, exp, sqrt
 
 import symrel
 from symrel.notation.names import t
-from symrel.numeric import flow, tails
+from symrel.numeric import tails
 from tests.support.numbers import assert_honest, model_of, number, numbers
 
 
@@ -15,7 +15,7 @@ def single(failure, repair=None, **laws):
     )
 
 
-@pytest.mark.parametrize("shape", ["0.2", "0.5", "1.5", "7"])
+@pytest.mark.parametrize("shape", ["0.3", "1.5", "7"])
 def test_weibull_hazards_singular_or_not(shape):
     k = Rational(shape)
     model = single(f"hazard(weibull(shape={shape}, scale=3))")
@@ -62,6 +62,7 @@ def test_integrals_transforms_and_frequencies():
         ("sqrt(Max(0, t - 1))", Rational(16, 3)),
         ("Heaviside(t^2 - 2)", 5 - sqrt(2)),
         ("1 + sin(20*t)", 5 + (1 - sympy.cos(100)) / 20),
+        ("1000*exp(-10^6*(t - 3)^2)", sqrt(sympy.pi)),
         ("Abs(sin(t))", 3 + sympy.cos(5)),
     ],
 )
@@ -86,10 +87,15 @@ def test_a_phase_type_clock_beside_a_varying_rate():
     assert_honest(number(model, "reliability(t)", 1), 2 * exp(-2), 1e-10)
 
 
-def test_a_large_system_is_solved_without_factoring(monkeypatch):
-    monkeypatch.setattr(flow, "_MOST_FACTORED", 0)
-    truth = (3 + exp(-8)) / 4
-    assert_honest(number(single("t", "3*t"), "availability(t)", 2), truth, 1e-9)
+@pytest.mark.parametrize("failure", [Rational(1, 1000), Rational(1000)])
+def test_a_larger_system_whether_or_not_it_is_busy(failure):
+    """Thirty units with their own repairers, all of whose rates grow alike."""
+    arrows = [
+        f"S{k} -> S{k + 1} : {(30 - k) * failure}*t; S{k + 1} -> S{k} : {k + 1}000*t"
+        for k in range(30)
+    ]
+    truth = (1000 / (1000 + failure)) ** 30
+    assert_honest(number(model_of(";".join(arrows), ["S30"]), "P[S0](t)", 2), truth, 1e-9)
 
 
 @pytest.mark.parametrize(

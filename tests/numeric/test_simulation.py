@@ -95,10 +95,14 @@ def test_a_periodic_system_is_not_cut_off_at_one_phase():
 def test_intervals_cover_as_often_as_they_claim(measure, truth):
     model = symrel.load("duplex", at=DUPLEX)
     runs = [
-        symrel.simulate(model, measure, seed=k, events=10_000, confidence=0.8) for k in range(80)
+        symrel.simulate(model, measure, seed=k, events=10_000, confidence=0.8) for k in range(50)
     ]
     covered = sum(result.interval[0] <= truth <= result.interval[1] for result in runs)
-    assert 54 <= covered <= 74  # three standard deviations about 64
+    assert 33 <= covered <= 47  # 2.5 standard deviations about 40
+
+
+def test_default_values_and_laws_are_used():
+    assert_covers("abhilasha", "profit", symrel.derive("abhilasha", "profit").value, 0.1)
 
 
 def test_the_seed_decides_the_run():

@@ -137,7 +137,7 @@ class Experiments:
                 f"the system leaves for good, such as {chain.states[nodes[~recurrent[nodes]][0]]}. "
                 f"The way out is too rare. {_MORE}"
             )
-        if unseen := [chain.states[i] for i in np.flatnonzero(recurrent & ~paths.visited)]:
+        if unseen := [chain.states[i] for i in np.flatnonzero(recurrent & ~paths.visited).tolist()]:
             self._warn(
                 f"No history came to {unseen[0]}"
                 + f" or to {len(unseen) - 1} more of the states" * (len(unseen) > 1)

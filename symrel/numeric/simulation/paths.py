@@ -25,7 +25,11 @@ _INSTANT = 1 + 1e-13
 
 
 class System:
-    """A chain as arrays. Arrows fire through channels: constant rates, each varying rate, each clock."""
+    """A chain as arrays.
+
+    Its arrows fire through channels: one for the constant rates, then one for each rate that
+    varies, then one for each clock.
+    """
 
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
@@ -54,18 +58,15 @@ class System:
         self._order = np.argsort(slots, kind="stable")
         self._ends = np.cumsum((sizes / self.totals.ravel()[slots])[self._order])
         self._units = np.cumsum(self.totals.ravel() > 0).reshape(self.totals.shape) - 1
-        self._bounds = [
-            np.searchsorted(slots[self._order], np.arange(self.totals.size), side) - shift
-            for side, shift in (("left", 0), ("right", 1))  # type: ignore[call-overload]
-        ]
+        counts = np.bincount(slots, minlength=self.totals.size)
+        self._last = np.cumsum(counts) - 1
+        self._first = self._last - counts + 1
 
     def choose(self, nodes: Any, channels: Any, shares: Floats) -> Any:
         """The arrow that each firing of a channel takes."""
         slots = nodes * self.totals.shape[1] + channels
         places = np.searchsorted(self._ends, self._units[nodes, channels] + shares)
-        return self._order[
-            np.minimum(np.maximum(places, self._bounds[0][slots]), self._bounds[1][slots])
-        ]
+        return self._order[np.minimum(np.maximum(places, self._first[slots]), self._last[slots])]
 
     @property
     def is_random(self) -> bool:
@@ -79,8 +80,6 @@ class System:
 
         @cache
         def value(gain: sympy.Expr | None) -> float:
-            if gain is not None and gain.has(t):
-                raise UnsupportedError("A reward that varies with time cannot be simulated.")
             return 0.0 if gain is None else float(number(gain))
 
         states = [[value(r.states.get(state)) for r in rewards] for state in self.chain.states]
@@ -97,7 +96,7 @@ def _split(weight: sympy.Expr) -> tuple[float, sympy.Expr]:
 
 
 class Paths:
-    """Histories that earn rewards, discounted at the rate `s`. One ends in a node that is `final`."""
+    """Histories that earn rewards, discounted at the rate `s`, until they enter a `final` node."""
 
     def __init__(
         self,

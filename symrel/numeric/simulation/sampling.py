@@ -90,7 +90,8 @@ class VaryingRate:
         goals = np.interp(now, self._times, self._integrals) + amounts
         while ((goals > self._integrals[-1]) & (np.minimum(limit, NEVER) > self._times[-1])).any():
             self._extend()
-        return np.maximum(now, np.interp(goals, self._integrals, self._times, right=np.inf))
+        times = np.interp(goals, self._integrals, self._times, right=np.inf)
+        return np.asarray(np.maximum(now, times))
 
     def _extend(self) -> None:
         """Double the span, in cells so narrow that the rate is all but constant in each."""
@@ -103,7 +104,7 @@ class VaryingRate:
             rates = self._rate(nodes.ravel()).reshape(nodes.shape)
             if not (np.isfinite(rates) & (rates > -1e-200)).all():
                 raise InputError(
-                    f"The rate {plain(self._expr)} is negative or not finite before t = {2 * start:g}."
+                    f"{plain(self._expr)} is negative or not finite before t = {2 * start:g}."
                 )
             areas = halves * (rates @ _WEIGHTS)
             if (np.ptp(rates, axis=1) * halves / 3).max() < 2e-5 * areas.sum() + 1e-7:

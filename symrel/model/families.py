@@ -11,7 +11,7 @@ import sympy
 
 from symrel import limits
 from symrel.errors import UnsupportedError
-from symrel.model.integrals import AGE, ONE, ZERO, decayed, integral, raised
+from symrel.model.integrals import AGE, ONE, ZERO, decayed, integral
 from symrel.notation.atoms import (
     Density,
     Hazard,
@@ -20,6 +20,7 @@ from symrel.notation.atoms import (
     Survival,
     Transform,
 )
+from symrel.notation.powers import raised
 
 Vector: TypeAlias = tuple[sympy.Expr, ...]
 

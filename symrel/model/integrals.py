@@ -13,9 +13,9 @@ import sympy
 from symrel import limits
 from symrel.algebra import guarded
 from symrel.algebra.rational import RationalFunction
+from symrel.notation.powers import raised
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
-_SMALL_ROOT = 10
 Rewrite = Callable[[sympy.Expr], sympy.Expr]
 
 
@@ -35,21 +35,6 @@ class Monomial(NamedTuple):
     power: sympy.Expr = ZERO
     exponent: sympy.Expr = ZERO
     rest: sympy.Expr = ONE
-
-
-def raised(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
-    """base**exponent, safe for an exponent of many decimals.
-
-    SymPy writes 12**(p/q) as a q-th root of a number that has about q digits. Prime by prime it
-    leaves the powers alone.
-    """
-    if not exponent.is_Rational or exponent.q <= _SMALL_ROOT:
-        return base**exponent
-    number, rest = base.as_coeff_Mul(rational=True)
-    if number <= 0:
-        return base**exponent
-    primes = sympy.factorrat(number, limit=2**15).items()
-    return sympy.Mul(*(sympy.Integer(p) ** (n * exponent) for p, n in primes), rest**exponent)
 
 
 def monomials(expr: sympy.Expr) -> list[Monomial]:

@@ -14,10 +14,11 @@ from symrel.errors import InputError, suggestion
 from symrel.model import families
 from symrel.model.families import Law
 from symrel.model.hazards import HazardLaw, hazard_law
-from symrel.model.integrals import AGE, raised, sign
+from symrel.model.integrals import AGE, sign
 from symrel.model.phase_type import Hyperexponential, PhaseTypeLaw
 from symrel.notation.atoms import Items, Keyword, LawName, LawTerm, Named
 from symrel.notation.names import s, t
+from symrel.notation.powers import raised
 from symrel.notation.writer import plain
 
 Arguments: TypeAlias = dict[str, sympy.Expr]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from decimal import Decimal
 from fractions import Fraction
 
 import sympy
@@ -15,6 +16,7 @@ from symrel.notation import atoms
 from symrel.notation.depth import refusing_depth
 from symrel.notation.names import s, t, unused
 from symrel.notation.ordering import factor_order, ordered_terms
+from symrel.notation.powers import Scaled, raised, with_scale
 from symrel.notation.tree import (
     ONE,
     Call,
@@ -123,7 +125,7 @@ def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     constant = exponent.as_coeff_Add()[0]
     if constant.is_Rational:
         _check_power(base, abs(constant))
-    return _defined(base**exponent)
+    return _defined(raised(base, exponent))
 
 
 def _check_power(base: sympy.Expr, size: sympy.Rational) -> None:
@@ -265,7 +267,8 @@ def _with_named_variables(expr: sympy.Expr) -> sympy.Expr:
 
 
 def _written_product(expr: sympy.Expr) -> Node:
-    coefficient, factors = expr.as_coeff_mul()
+    scaled = with_scale(expr)
+    coefficient, factors = (scaled.coefficient, scaled.others) if scaled else expr.as_coeff_mul()
     is_negative = bool(coefficient.p < 0)
     powers = [factor.args if factor.is_Pow else (factor, sympy.S.One) for factor in factors]
     is_negative = _turn_differences(powers, is_negative)
@@ -276,6 +279,9 @@ def _written_product(expr: sympy.Expr) -> Node:
         (below if is_divisor else above).append(
             _written_power(base, -exponent if is_divisor else exponent)
         )
+    if scaled:
+        place = next((n for n, node in enumerate(above) if isinstance(node, Call)), len(above))
+        above.insert(place, _written_with_scale(scaled))
     if abs(coefficient.p) != 1 or not above:
         above.insert(0, Number(Fraction(abs(int(coefficient.p)))))
     if coefficient.q != 1:
@@ -311,7 +317,20 @@ def _written_power(base: sympy.Expr, exponent: sympy.Expr) -> Node:
         return from_sympy(base)
     if exponent is sympy.S.Half:
         return Call("sqrt", (from_sympy(base),))
-    return Power(from_sympy(base), from_sympy(exponent))
+    return Power(from_sympy(base), _written_exponent(exponent))
+
+
+def _written_with_scale(scaled: Scaled) -> Node:
+    return Power(from_sympy(scaled.variable / scaled.scale), _written_exponent(scaled.exponent))
+
+
+def _written_exponent(exponent: sympy.Expr) -> Node:
+    """A shape such as 1.3 keeps its decimals; a half or a third stays a fraction."""
+    if exponent.is_Rational and exponent.q > 4 and 10**15 % exponent.q == 0:
+        text = f"{Decimal(abs(exponent.p)) / exponent.q:f}"
+        number = Number(Fraction(abs(exponent.p), exponent.q), text)
+        return Negative(number) if exponent < 0 else number
+    return from_sympy(exponent)
 
 
 def _product(factors: list[Node]) -> Node:

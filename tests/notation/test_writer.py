@@ -58,6 +58,22 @@ def test_the_order_of_terms(text, shown):
     assert writer.unicode(read(text, SCOPE)) == shown
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "exp(-(t/80)**1.2)",
+        "(t/120)**1.23456789",
+        "(t/2)**(3/2)",
+        "3*(t/80)**0.2/200",
+        "(5*t/2)**1.3",
+        "-7*c*(t/3)**1.2*exp(-t)",
+        "sqrt(2)*sqrt(3 + t)",
+    ],
+)
+def test_a_weibull_scale_stays_inside_its_power(text):
+    assert writer.plain(read(text)) == text
+
+
 def test_names_and_digits():
     text = r"C_op + lam1 + repair_rate + \lambda' + \bar c + 1.50e-7"
     assert writer.latex(parse(text.replace("C_op", "C_{op}"))) == (

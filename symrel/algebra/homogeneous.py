@@ -22,9 +22,8 @@ def is_homogeneous(polynomial: Polynomial) -> bool:
     if sum(polynomial.monomial(terms - 1)) != degree:
         return False
     variables = enumerate(polynomial.context().gens())
-    return bool(
-        sum(x * polynomial.derivative(i) for i, x in variables) == polynomial * degree
-    )  # Euler
+    by_euler = sum(x * polynomial.derivative(i) for i, x in variables)
+    return bool(by_euler == polynomial * degree)
 
 
 def homogenised(polynomial: Polynomial, variable: int, degree: int) -> Polynomial:
@@ -69,8 +68,6 @@ def grading(rows: Sequence[Mapping[int, Polynomial]]) -> Grading | None:
                         reached.append(j)
                     if columns.setdefault(j, degree) != degree:
                         return None
-    counts = [
-        sum(n)
-        for n in zip(*(max(row.values(), key=len).degrees() for row in rows if row), strict=True)
-    ]
+    longest = [max(row.values(), key=len).degrees() for row in rows if row]
+    counts = [sum(degrees) for degrees in zip(*longest, strict=True)]
     return Grading(columns, counts.index(max(counts))) if any(counts) else None

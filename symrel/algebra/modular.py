@@ -14,6 +14,8 @@ from symrel.algebra.rational import Field, Polynomial, RationalFunction
 
 PRIME = 4_123_456_789_012_345_657
 
+_DENSE_STEPS_PER_SPARSE_STEP = 400
+
 
 class RandomPoint:
     """A value for every generator, drawn when it is first met.
@@ -63,25 +65,14 @@ def solve(rows: Sequence[Mapping[int, int]], right: Sequence[int]) -> list[int]:
     equations = {i: {**row, size: right[i]} for i, row in enumerate(rows)}
     substituted = _substitute_sparse(equations, size)
     position = {unknown: i for i, unknown in enumerate(equations)}
-    x = dict(
-        zip(
-            equations,
-            dense.solve_modulo(
-                [
-                    {position.get(j, len(position)): entry for j, entry in row.items()}
-                    for row in equations.values()
-                ],
-                PRIME,
-            ),
-            strict=True,
-        )
-    )
+    core = [
+        {position.get(j, len(position)): entry for j, entry in row.items()}
+        for row in equations.values()
+    ]
+    x = dict(zip(equations, dense.solve_modulo(core, PRIME), strict=True))
     for unknown, row in reversed(substituted):
         x[unknown] = (row.pop(size) - sum(entry * x[j] for j, entry in row.items())) % PRIME
     return [x[i] for i in range(size)]
-
-
-_DENSE_STEPS_PER_SPARSE_STEP = 400
 
 
 def _substitute_sparse(

@@ -6,7 +6,9 @@ Small operands go straight to FLINT. The forecasts of time need only be right to
 from __future__ import annotations
 
 import random
-from functools import cache
+from collections.abc import Sequence
+from functools import cache, reduce
+from math import comb
 from typing import TYPE_CHECKING
 
 import flint
@@ -21,9 +23,10 @@ if TYPE_CHECKING:
     from symrel.algebra.rational import Polynomial
 
 _FEW_PAIRS = 4_000
-# The time of a gcd or a factorisation cannot be forecast; below these sizes it is short.
+# The time of these operations cannot be forecast; below these sizes it is short.
 _WORDS_FOR_SHORT_GCD = 60_000
 _WORDS_FOR_SHORT_FACTORING = 4_000
+_WORDS_FOR_SHORT_COMPOSING = 10_000
 _DEGREE_FOR_SHORT_FACTORING = 150
 _MOST_WORDS_TO_FACTOR = 100_000
 
@@ -54,6 +57,24 @@ def multiply(a: Polynomial, b: Polynomial) -> Polynomial:
     return _within_limit(product)
 
 
+def power(base: Polynomial, exponent: int) -> Polynomial:
+    """A power, within the limit on terms."""
+    if exponent > 2 and len(base) > 1:
+        variables = sum(degree > 0 for degree in base.degrees())
+        by_degree = comb(int(base.total_degree()) * exponent + variables, variables)
+        most_terms = min(by_degree, comb(len(base) + exponent - 1, exponent))
+        limits.require("terms", most_terms, "The expansion of a power")
+    if exponent < 2 or len(base) < 20:
+        return base**exponent
+    return reduce(multiply, [base] * exponent)
+
+
+def compose(polynomial: Polynomial, images: Sequence[Polynomial]) -> Polynomial:
+    """The polynomial with an image put for each variable."""
+    is_long = any(len(x) > 1 for x in images) and words(polynomial) > _WORDS_FOR_SHORT_COMPOSING
+    return _within_limit(guarded.call(_compose, polynomial, images, is_long=is_long))
+
+
 def divide(a: Polynomial, b: Polynomial) -> Polynomial | None:
     """The quotient, or None if b does not divide a."""
     if len(b) == 1 or len(a) * len(b) < 10 * _FEW_PAIRS:
@@ -68,7 +89,7 @@ def divide(a: Polynomial, b: Polynomial) -> Polynomial | None:
     sparse = 1.5 * _sparse_seconds(share * len(a) * len(b), b, b)
     if sparse > 2e-6 * len(a):
         box = Box.around(a.degrees(), a, b)
-        dense = 3 * _dense_seconds(box.size, coefficient_words(a)) + 2e-6 * len(a)
+        dense = 2 * _dense_seconds(box.size, coefficient_words(a)) + 2e-6 * len(a)
         if dense < sparse and box.size < 20 * limits.current().terms:
             return guarded.call(box.divide, a, b, is_long=dense > guarded.LONG_CALL)
     return guarded.call(_sparse_quotient, a, b, is_long=sparse > guarded.LONG_CALL)
@@ -152,6 +173,10 @@ def _multiply_in_pieces(short: Polynomial, long: Polynomial) -> Polynomial:
     return product
 
 
+def _compose(polynomial: Polynomial, images: Sequence[Polynomial]) -> Polynomial:
+    return polynomial.compose(*images, ctx=images[0].context())
+
+
 def _sparse_quotient(a: Polynomial, b: Polynomial) -> Polynomial | None:
     try:
         return a / b
@@ -196,9 +221,9 @@ def _gcd(a: Polynomial, b: Polynomial) -> Polynomial:
         return a.gcd(b)
     degrees = a.degrees()
     variable = degrees.index(max(degrees))
-    power = min(x.term_content().degrees()[variable] for x in (a, b))
+    shared = min(x.term_content().degrees()[variable] for x in (a, b))
     common = a.subs({variable: 1}).gcd(b.subs({variable: 1}))
-    return _positive(homogenised(common, variable, common.total_degree() + power))
+    return _positive(homogenised(common, variable, common.total_degree() + shared))
 
 
 def _factor(polynomial: Polynomial, method: str) -> tuple[int, list[tuple[Polynomial, int]]]:

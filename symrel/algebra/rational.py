@@ -5,20 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache, reduce
-from math import comb
-from operator import mul
 from typing import Any, TypeAlias, TypeVar
 
 import flint
 import sympy
 
-from symrel import limits
-from symrel.algebra.polynomials import cancel, divide, factor, multiply
+from symrel.algebra.polynomials import cancel, compose, divide, factor, multiply, power
 
 Polynomial: TypeAlias = Any
 """A `flint.fmpz_mpoly`."""
 
-Summand = TypeVar("Summand", "RationalFunction", Polynomial)
+Summand = TypeVar("Summand", bound="RationalFunction | Polynomial")
 
 
 def _power_of_generator(expr: sympy.Expr) -> tuple[sympy.Expr, int]:
@@ -127,11 +124,11 @@ class Field:
         if expr.is_Add:
             return add_all(map(self, expr.args), self(0))
         if expr.is_Mul:
-            return reduce(mul, map(self, expr.args))
+            return reduce(RationalFunction.__mul__, map(self, expr.args))
         if expr.is_Pow and expr.exp.is_Integer:
             return self(expr.base) ** int(expr.exp)
-        generator, power = _power_of_generator(expr)
-        return self.element(self.variables[generator]) ** power
+        generator, exponent = _power_of_generator(expr)
+        return self.element(self.variables[generator]) ** exponent
 
     def _embed(self, value: RationalFunction) -> RationalFunction:
         if value.field is self:
@@ -229,8 +226,8 @@ class RationalFunction:
         fractions = [field(image) for image in images]
         degrees = list(map(max, self.numerator.degrees(), self.denominator.degrees()))
         return field.quotient(
-            _compose(self.numerator, fractions, degrees, field),
-            _compose(self.denominator, fractions, degrees, field),
+            _compose(self.numerator, fractions, degrees),
+            _compose(self.denominator, fractions, degrees),
         )
 
     def _joined(self, other: Operand) -> tuple[RationalFunction, RationalFunction]:
@@ -268,17 +265,13 @@ class RationalFunction:
             a.field, multiply(first_top, second_top), multiply(first_bottom, second_bottom)
         )
 
-    def __pow__(self, power: int) -> RationalFunction:
+    def __pow__(self, exponent: int) -> RationalFunction:
         top, bottom = self.numerator, self.denominator
-        if power < 0:
+        if exponent < 0:
             if top.is_zero():
                 raise ZeroDivisionError("division by zero")
             top, bottom = (bottom, top) if top.leading_coefficient() > 0 else (-bottom, -top)
-        n = abs(power)
-        for part in (top, bottom):
-            if n > 1 and len(part) > 1:
-                limits.require("terms", _most_terms_of_power(part, n), "The expansion of a power")
-        return RationalFunction(self.field, top**n, bottom**n)
+        return RationalFunction(self.field, power(top, abs(exponent)), power(bottom, abs(exponent)))
 
     def __neg__(self) -> RationalFunction:
         return RationalFunction(self.field, -self.numerator, self.denominator)
@@ -318,14 +311,8 @@ class RationalFunction:
 Operand: TypeAlias = "RationalFunction | sympy.Expr | int"
 
 
-def _most_terms_of_power(base: Polynomial, power: int) -> int:
-    variables = sum(degree > 0 for degree in base.degrees())
-    by_degree = comb(int(base.total_degree()) * power + variables, variables)
-    return min(by_degree, comb(len(base) + power - 1, power))
-
-
 def _compose(
-    polynomial: Polynomial, images: list[RationalFunction], degrees: list[int], field: Field
+    polynomial: Polynomial, images: list[RationalFunction], degrees: list[int]
 ) -> Polynomial:
     """polynomial(n_1/d_1, ...) times the product of d_i**degrees[i], which is a polynomial."""
     tops = [image.numerator for image in images]
@@ -338,7 +325,7 @@ def _compose(
                 for powers, coefficient in polynomial.terms()
             }
         )
-    return polynomial.compose(*tops, *(images[i].denominator for i in fractional), ctx=field.ring)
+    return compose(polynomial, [*tops, *(images[i].denominator for i in fractional)])
 
 
 def common_denominator(
@@ -358,7 +345,7 @@ def common_denominator(
 
 def add_all(terms: Iterable[Summand], zero: Summand) -> Summand:
     """A sum taken in pairs, so that a long one is not quadratic."""
-    parts = list(terms)
+    parts: list[Any] = list(terms)
     while len(parts) > 1:
         pairs = zip(parts[::2], parts[1::2], strict=False)
         parts = [a + b for a, b in pairs] + parts[len(parts) // 2 * 2 :]

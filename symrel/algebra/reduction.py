@@ -34,10 +34,10 @@ class Pivot(NamedTuple):
 class Reduction:
     """Rows from which the first `columns` columns are taken out, one at a time.
 
-    The order decides everything: by a factor of 100 on a chain of 15 states. The next column is
-    the one with the least in it, and its pivot is in the row that makes the step cheapest, on the
-    diagonal or not. So a rate that is a single term serves as a pivot wherever it can, and the
-    large polynomials stay in a few rows.
+    The order can change the time a hundredfold, even with 15 states. The next column is the one
+    with the least size times rows to update, and its pivot is in the row that makes the step
+    cheapest, on the diagonal or not. So a rate that is a single term serves as a pivot wherever it
+    can, and the large polynomials stay in a few rows.
     """
 
     def __init__(self, rows: Sequence[Row], columns: int) -> None:
@@ -76,7 +76,8 @@ class Reduction:
                 guarded.afford(clock[-1] - start + len(waiting) * quickest / 2)
 
     def _priority(self, column: int) -> tuple[int, int]:
-        return sum(self._sizes[column].values()), column
+        sizes = self._sizes[column]
+        return sum(sizes.values()) * (len(sizes) - 1), column
 
     def _cheapest_row(self, column: int) -> int:
         """The row whose pivot takes the fewest products of terms, overheads included."""

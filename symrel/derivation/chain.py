@@ -23,7 +23,7 @@ from symrel.derivation.reversibility import product_form
 _QUESTIONS_WORTH_A_VECTOR = 3
 
 Amounts: TypeAlias = Mapping[str, RationalFunction]
-"""Something for each regeneration point, on the scale of its period. Zeros are left out."""
+"""Something for each regeneration point, on the scale of its period. Zeros may be left out."""
 
 
 class Chain:
@@ -85,7 +85,7 @@ class Chain:
         self._lumped_as(list(range(len(self._points)))).questions = _QUESTIONS_WORTH_A_VECTOR
 
     def _indexed(self, amounts: Amounts) -> dict[int, RationalFunction]:
-        return {self._index[p]: amount for p, amount in amounts.items() if p in self._index}
+        return {self._index[p]: x for p, x in amounts.items() if x and p in self._index}
 
     def _lumped(self, *amounts: Mapping[int, RationalFunction]) -> _Lumped:
         for lumped in self._lumpings.values():

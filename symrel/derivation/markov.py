@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 
-import sympy
-
 from symrel.algebra.rational import Field, RationalFunction
 from symrel.derivation.kernel import Kernel, Period
 from symrel.model.model import Model
@@ -18,7 +16,7 @@ def markov_kernel(model: Model) -> Kernel:
     for arrow in model.transitions:
         row, rate = rates[arrow.source], field(arrow.weight)
         row[arrow.target] = row[arrow.target] + rate if arrow.target in row else rate
-    one = field(sympy.S.One)
+    one = field(1)
     periods = {}
     for state in model.states:
         moves = {target: rate for target, rate in rates[state].items() if rate}

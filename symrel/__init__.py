@@ -29,7 +29,9 @@ if TYPE_CHECKING:
     from symrel.estimate import Estimate as Estimate
     from symrel.export.diagram import diagram as diagram
     from symrel.export.macros import macros as macros
+    from symrel.export.model_file import model_file as model_file
     from symrel.export.plot import plot as plot
+    from symrel.export.prism import prism_file as prism_file
     from symrel.export.report import report as report
     from symrel.export.source.code import source_code as source_code
     from symrel.export.table import table as table
@@ -52,7 +54,9 @@ _HOMES = {
     "estimate": "Estimate",
     "export.diagram": "diagram",
     "export.macros": "macros",
+    "export.model_file": "model_file",
     "export.plot": "plot",
+    "export.prism": "prism_file",
     "export.report": "report",
     "export.source.code": "source_code",
     "export.table": "table",

@@ -1,5 +1,6 @@
 """The examples in the README and the manual run, and print what the page says."""
 
+import dataclasses
 import doctest
 import re
 import shlex
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import symrel
 from tests.support.command import run
 
 ROOT = Path(__file__).parent.parent
@@ -47,6 +49,20 @@ def test_examples_print_what_the_page_says(page, tmp_path, monkeypatch):
             check_console(block)
         elif language == "pycon":
             check_python(block, names, page)
+
+
+def test_the_manual_states_every_limit():
+    page = (ROOT / "docs" / "limits.md").read_text("utf-8")
+    stated = {
+        name: int(x.replace(",", "")) for name, x in re.findall(r"`(\w+)` \| ([\d,]+) ", page)
+    }
+    assert stated == dataclasses.asdict(symrel.Limits())
+
+
+@pytest.mark.parametrize("name", symrel.__all__)
+def test_every_public_name_is_documented(name):
+    assert getattr(symrel, name).__doc__
+    assert re.search(rf"`{name}\b", (ROOT / "docs" / "python.md").read_text("utf-8"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

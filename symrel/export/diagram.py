@@ -7,6 +7,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
+from symrel.analysis.derive import ModelLike, load_for
 from symrel.derivation import embedded
 from symrel.errors import InputError, UnsupportedError, suggestion
 from symrel.export import files
@@ -20,7 +21,9 @@ from symrel.model.model import Model, Settings
 _DOT, _TIKZ, _IMAGES = ("dot", "gv"), ("tex", "tikz"), ("svg", "png", "pdf")
 
 
-def diagram(model: Model, output: str | os.PathLike[str], *, at: Settings | None = None) -> Path:
+def diagram(
+    model: ModelLike, output: str | os.PathLike[str], *, at: Settings | None = None
+) -> Path:
     """Draw the states and transitions of a model.
 
     Up states are circles, states in a set named `degraded` dashed circles, and down states
@@ -29,7 +32,7 @@ def diagram(model: Model, output: str | os.PathLike[str], *, at: Settings | None
     Parameters
     ----------
     model
-        The model to draw.
+        A model, a path or a bundled name.
     output
         The file. Its extension chooses the format: `.dot` or `.gv`; `.tex` or `.tikz` for a
         TikZ picture; `.svg`, `.png` or `.pdf`. All but DOT need the `diagram` extra.
@@ -37,7 +40,7 @@ def diagram(model: Model, output: str | os.PathLike[str], *, at: Settings | None
         Parameters to fix first.
     """
     extension = extension_of(output, (*_DOT, *_TIKZ, *_IMAGES), "diagram")
-    model = model.fix(at) if at else model
+    model = load_for(model, at or {})
     graph = graph_of(model, regeneration_points(model))
     content: str | bytes
     if extension in _DOT:
@@ -79,9 +82,9 @@ class Drawing:
         return self.scene.width
 
     def image(self, extension: str) -> bytes:
-        from symrel.export.drawing.image import paint, saved
+        from symrel.export.drawing.image import image
 
-        return saved(paint(self.scene), extension)
+        return image(self.scene, extension)
 
     def tikz(self, width: float) -> str:
         return tikz(self.scene, self.scene.scale(width - 2))

@@ -25,6 +25,7 @@ from symrel.notation.tree import Marked, Name, walk
 from symrel.readers.bundled import bundled_names
 from symrel.readers.loading import load
 from symrel.verification.api import audit
+from tests.support.audits import bundled_audit
 from tests.support.command import run
 from tests.support.reports import (
     document_of,
@@ -39,7 +40,7 @@ NASTY = r"50% R&D_1 \input{x} <script>alert(1)</script> $5 @ #{ ~^ =A1 **b** λ"
 
 @cache
 def referee_document(name):
-    return referee_report(audit(name))
+    return referee_report(bundled_audit(name))
 
 
 def compiled(document, folder, **options):
@@ -67,8 +68,8 @@ def word_text(body):
 @pytest.fixture
 def nasty_audit(tmp_path):
     (tmp_path / "model.toml").write_text(
-        f"title = {json.dumps(NASTY)}\ndown = ['R&D_2']\n"
-        "transitions = '''\nup_1 -> R&D_2 : lambda\nR&D_2 -> up_1 : mu\n'''\n"
+        f"title = {json.dumps(NASTY)}\ndown = ['5% off']\n"
+        "transitions = '''\nup_1 -> 5% off : lambda\n5% off -> up_1 : mu\n'''\n"
         f"[descriptions]\nup_1 = {json.dumps(NASTY * 3)}\n[values]\nmu = 1\n"
         f"[[table]]\nmeasures = ['mtsf']\nvary.lambda = '1,2'\ncaption = {json.dumps(NASTY)}\n"
     )

@@ -44,7 +44,6 @@ h3 { font-size: 1.1em; margin: 1.4em 0 0.4em }
 a { color: inherit; text-decoration: none }
 code { font-size: 0.85em }
 mark { background: #ffd9d9; font-weight: bold; padding: 0 0.15em }
-menclose { border: 1px solid #a00; background: #ffe6e6; padding: 0.1em 0.15em; margin: 0 0.1em }
 .row { display: flex; align-items: center; gap: 1em; margin: 0.35em 0 0.35em 1.2em }
 .row > div { flex: 1; overflow: auto hidden; padding: 0.2em 0 }
 .row > span { white-space: nowrap }

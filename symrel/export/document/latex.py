@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import count, pairwise
+from itertools import count
 from math import inf
 
 from symrel.export.document.structure import (
@@ -54,10 +54,10 @@ _SPAN = 2 * layout.TWO_COLUMN + 10
 """The width of two columns together."""
 _PAGE_LINES = 42
 """The lines of a table that surely fit one page."""
-_CHARACTER = 4.9
-"""The mean width of a character of a table, in points."""
+_CHARACTER, _WIDE_CHARACTER = 4.9, 5.5
+"""The mean width of a character of a table, in points, and what it can be in one word."""
 _PADDING = 12
-_LONG_WORD = re.compile(r"\S{20,}")
+_LONGEST_WORD = 20
 
 
 def text_width(fragment: bool, columns: int) -> float:
@@ -73,7 +73,7 @@ def render(
     span = _SPAN if columns == 2 else width
     renderer = _Renderer(document, width, span, re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-"))
     body = ""
-    for before, block in pairwise([None, *document.blocks]):
+    for before, block in zip([None, *document.blocks], document.blocks, strict=False):
         # A blank line beside a display would end the paragraph that the display is part of.
         kinds = {type(before), type(block)}
         is_joined = Paragraph in kinds and kinds & {Display, Matrix}
@@ -90,16 +90,18 @@ def render(
     return "\n".join(lines), renderer.files
 
 
-def _escaped(text: str) -> str:
-    """Text on one line, in which a very long word may break."""
-    pieces, start = [], 0
-    text = re.sub(r"\s*\n\s*", " ", text)
-    for word in _LONG_WORD.finditer(text):
-        parts = re.findall(r".{1,16}?(?:[*/+=,)_.]+|$)|.{1,16}", word[0])
-        pieces += [latex_text(text[start : word.start()])]
-        pieces += ["\\allowbreak{}".join(map(latex_text, parts))]
-        start = word.end()
-    return "".join([*pieces, latex_text(text[start:])])
+def _escaped(text: str, longest: int = _LONGEST_WORD) -> str:
+    """Text on one line. A word of more than `longest` characters may break, best after a sign."""
+
+    def word(letters: str) -> str:
+        if len(letters) <= longest:
+            return latex_text(letters)
+        pieces = re.findall(
+            rf".{{1,{longest - 2}}}?(?:[*/+=,)_.]{{1,2}}|$)|.{{1,{longest}}}", letters
+        )
+        return "\\allowbreak{}".join(map(latex_text, pieces))
+
+    return "".join(map(word, re.split("( )", re.sub(r"\s+", " ", text))))
 
 
 class _Renderer:
@@ -199,11 +201,11 @@ class _Renderer:
         room = self._span if spans else self._width
         wraps = "p" in table.alignment and sum(widths) > room
         panels = [list(range(len(widths)))] if wraps else _panels(widths, room, table.together)
-        pages = list(_pages(table, room - _unwrapped_width(table, widths) if wraps else inf))
+        wrap = _wrapping_width(table, widths, room) if wraps else inf
         caption = f"\\caption{{{self.text(table.caption)}}}\\label{{{self._key(table.label)}}}"
         for panel in panels:
-            for rows in pages:
-                tabular = self._tabular(table, rows, panel, wraps)
+            for rows in _pages(table, wrap):
+                tabular = self._tabular(table, rows, panel, wrap)
                 if table.caption:
                     content = f"\\centering\\small\n{caption}\n{tabular}"
                     yield _float("table", content, spans)
@@ -212,19 +214,32 @@ class _Renderer:
                     yield _environment("center", f"\\small\n{tabular}")
 
     def _tabular(
-        self, table: Table, rows: Sequence[Sequence[Text]], panel: list[int], wraps: bool
+        self, table: Table, rows: Sequence[Sequence[Text]], panel: list[int], wrap: float
     ) -> str:
         def line(row: Sequence[Text]) -> str:
-            cells = " & ".join(self.text(row[i]) for i in panel)
+            cells = " & ".join(
+                self._cell(row[i], wrap if table.alignment[i] == "p" else inf) for i in panel
+            )
             return "{}" * cells.startswith(("[", "*")) + cells + " \\\\"
 
         lines = ["\\toprule", line(table.header), "\\midrule", *map(line, rows), "\\bottomrule"]
         letters = "".join(table.alignment[i] for i in panel)
-        if wraps:
+        if wrap < inf:
             columns = letters.replace("p", ">{\\raggedright\\arraybackslash}X")
             return _environment("tabularx", "\n".join(lines), f"{{\\linewidth}}{{{columns}}}")
         tabular = _environment("tabular", "\n".join(lines), f"{{{letters.replace('p', 'l')}}}")
         return f"\\symrelfit{{{tabular}}}"
+
+    def _cell(self, text: Text, width: float) -> str:
+        """A cell in which nothing that cannot break is wider than its column."""
+
+        def fitting(inline: Inline) -> str:
+            if isinstance(inline, str) and width < inf:
+                return _escaped(inline, max(4, int(width / _WIDE_CHARACTER)))
+            is_wide = isinstance(inline, Maths) and layout.latex_width(inline.latex) > width
+            return f"\\symrelfit{{{self._inline(inline)}}}" if is_wide else self._inline(inline)
+
+        return "".join(map(fitting, inlines(text)))
 
     def _figure(self, figure: Figure) -> str:
         picture = figure.picture
@@ -264,14 +279,16 @@ def _length(text: Text) -> float:
     return total
 
 
-def _unwrapped_width(table: Table, widths: Sequence[float]) -> float:
+def _wrapping_width(table: Table, widths: Sequence[float], room: float) -> float:
+    """What the other columns leave for each one that wraps."""
     pairs = zip(table.alignment, widths, strict=True)
-    return sum(_PADDING if letter == "p" else width for letter, width in pairs)
+    taken = sum(_PADDING if letter == "p" else width for letter, width in pairs)
+    return max((room - taken) / table.alignment.count("p"), 4 * _CHARACTER)
 
 
-def _pages(table: Table, shared: float) -> Iterator[list[Sequence[Text]]]:
-    """The rows in runs that fit a page, when the columns that wrap share so many points."""
-    per_line = max(shared / max(table.alignment.count("p"), 1) / _CHARACTER, 8)
+def _pages(table: Table, wrap: float) -> Iterator[list[Sequence[Text]]]:
+    """The rows in runs that fit a page, when the columns that wrap are so many points wide."""
+    per_line = wrap / _CHARACTER
     rows: list[Sequence[Text]] = []
     lines = 0.0
     for row in table.rows:

@@ -77,7 +77,7 @@ def require_pandoc() -> Any:
 def render(document: Document, *, fragment: bool = False) -> bytes:
     """The .docx file; with `fragment`, untitled."""
     pandoc, renderer = require_pandoc(), _Renderer(document)
-    tree = json.loads(pandoc.convert_text("", "json", format="native"))
+    tree = json.loads(pandoc.convert_text("", "json", format="markdown"))
     tree["blocks"] = [element for block in document.blocks for element in renderer.block(block)]
     if not fragment:
         tree["meta"] = {"title": _element("MetaInlines", renderer.text(document.title))}

@@ -10,11 +10,10 @@ from enum import StrEnum
 import sympy
 
 from symrel.export.drawing.lettering import Lettering
+from symrel.model import display
 from symrel.model.diagram import Transition
 from symrel.model.model import Model
 from symrel.notation import writer
-from symrel.notation.atoms import Density, LawName
-from symrel.notation.names import t
 
 
 class Status(StrEnum):
@@ -99,7 +98,7 @@ def as_declared(model: Model, expr: sympy.Expr) -> sympy.Expr:
     return expr.xreplace({x: model.resolve(x) for x in fixed})
 
 
-def declared_arrows(model: Model) -> list[Transition]:
+def _declared_arrows(model: Model) -> list[Transition]:
     """The arrows that can be taken, in the names that their author gave to the rates."""
     live = {(arrow.source, arrow.target, arrow.law) for arrow in model.transitions}
     return [
@@ -112,7 +111,7 @@ def declared_arrows(model: Model) -> list[Transition]:
 def arrow_labels(model: Model) -> dict[tuple[str, str], sympy.Expr]:
     """For each pair of states: the rates, and the densities times their branch probabilities."""
     labels: dict[tuple[str, str], sympy.Expr] = {}
-    for source, target, weight, law, *_ in declared_arrows(model):
-        label = weight if law is None else weight * Density(LawName(law), t)
-        labels[source, target] = labels.get((source, target), sympy.S.Zero) + label
+    for arrow in _declared_arrows(model):
+        ends = arrow.source, arrow.target
+        labels[ends] = labels.get(ends, sympy.S.Zero) + display.label(arrow)
     return labels

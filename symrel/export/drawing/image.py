@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import io
 from typing import Any
 
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Ellipse, FancyArrowPatch, Rectangle
 from matplotlib.path import Path
@@ -13,20 +11,20 @@ from matplotlib.path import Path
 from symrel.export.drawing.graph import Status
 from symrel.export.drawing.layout import PlacedState, Point, Scene
 from symrel.export.drawing.lettering import LABEL_SIZE, NAME_SIZE
+from symrel.export.plot import render
 
 _LINE = 0.6
 _MARGIN = 4
 _MOST_PIXELS = 6000
 """Along the longer side of a PNG."""
-_UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def paint(scene: Scene) -> Figure:
+def _painted(scene: Scene) -> Figure:
     """A figure in which one unit is one point."""
     left, bottom = scene.origin
     width, height = scene.width + 2 * _MARGIN, scene.height + 2 * _MARGIN
     figure = Figure(figsize=(width / 72, height / 72))
-    axes = figure.add_axes((0, 0, 1, 1))
+    axes: Any = figure.add_axes((0, 0, 1, 1))
     axes.set_axis_off()
     axes.set_xlim(left - _MARGIN, left - _MARGIN + width)
     axes.set_ylim(bottom - _MARGIN, bottom - _MARGIN + height)
@@ -45,13 +43,11 @@ def paint(scene: Scene) -> Figure:
     return figure
 
 
-def saved(figure: Figure, extension: str) -> bytes:
-    """A figure's file, the same bytes every time."""
-    stream = io.BytesIO()
-    dpi = min(300, _MOST_PIXELS / max(figure.get_size_inches()))
-    with rc_context({"svg.hashsalt": "symrel", "pdf.fonttype": 42}):
-        figure.savefig(stream, format=extension, dpi=dpi, metadata=_UNDATED.get(extension))
-    return stream.getvalue()
+def image(scene: Scene, extension: str) -> bytes:
+    figure = _painted(scene)
+    return render(
+        figure, extension, dpi=min(300, int(_MOST_PIXELS / max(figure.get_size_inches())))
+    )
 
 
 def _shape(axes: Any, placed: PlacedState) -> None:

@@ -20,7 +20,7 @@ from symrel.model.model import Model
 from symrel.notation.atoms import Domain, Measure, MeasureAtom
 from symrel.notation.convert import from_sympy
 from symrel.notation.names import GREEK, split_name
-from symrel.notation.tree import Node
+from symrel.notation.tree import Node, Number, walk
 
 _TITLES = {
     "availability": "Availability",
@@ -89,11 +89,12 @@ def _derive(
     model, left = page.model, measure.left
     definition = _definition(model, measure.expr)
     if measure.primitive is None and definition is not None:
-        page.say("By definition,")
+        is_arithmetic = not definition.atoms(sympy.Function)
+        is_complete = is_arithmetic and definition.atoms(MeasureAtom) <= derived
+        page.say("In terms of the measures above," if is_complete else "By definition,")
         page.show([Equation(left, from_sympy(definition))])
-    if measure.primitive is None and (definition or measure.expr).atoms(MeasureAtom) <= derived:
-        page.say("The measures in it are derived above.")
-        return True
+        if is_complete:
+            return True
     worked = False
     if measure.primitive is not None:
         if meaning := _meaning(page, measure.primitive.content):
@@ -106,7 +107,10 @@ def _derive(
         )
         return False
     right = page.result(measure.primitive or measure.expr)
-    page.say("In the parameters of the model," if worked else "The closed form is")
+    if any(isinstance(node, Number) and node.text for node in walk(right)):
+        page.say("With the numbers rounded,")
+    else:
+        page.say("In the parameters of the model," if worked else "The closed form is")
     page.show([Equation(left, right)], with_measures=True)
     return True
 

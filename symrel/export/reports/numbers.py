@@ -88,8 +88,9 @@ def _time_functions(page: Manuscript, fixed: Model) -> None:
         except (*REFUSALS, InputError):
             continue
         solution = formula.solution
-        is_sum = isinstance(solution, Inverse) and formula.parameters == ("t",)
-        if is_sum and len(solution.transform.denominator) <= _MOST_EXPONENTIALS + 1:
+        if not isinstance(solution, Inverse) or formula.parameters != ("t",):
+            continue
+        if len(solution.transform.denominator) <= _MOST_EXPONENTIALS + 1:
             equations.append(Equation(formula.left, exponential_sum(solution, _DIGITS)))
     if equations:
         page.say(

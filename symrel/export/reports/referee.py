@@ -90,7 +90,7 @@ def _finding(claim: Verdict, remarks: Remarks) -> Iterator[Block]:
     about = "" if claim.subject in claim.label else claim.subject
     colon = ": " * bool(claim.label and about)
     yield Heading([claim.label + colon, *remarks.typeset(about)], 2, numbered=False)
-    sentences = [claim.at and f"With {assignments(claim.at)}.", claim.reason]
+    sentences = [f"With {assignments(claim.at)}." * bool(claim.at), claim.reason]
     finding = remarks.typeset(" ".join(filter(None, sentences)))
     yield Paragraph([claim.note + " " * bool(claim.note), *finding])
     if sides := list(_sides(claim)):

@@ -9,7 +9,7 @@ import sympy
 
 from symrel import limits
 from symrel.analysis.expressions import solve_expression
-from symrel.derivation.solve import reward_of, state_vector
+from symrel.derivation.solve import reward_of, state_vector, targets_of
 from symrel.errors import LimitError, UnsupportedError
 from symrel.export.document.structure import Equation, Maths, Text
 from symrel.export.reports.manuscript import Manuscript, TooLongError
@@ -54,7 +54,7 @@ class Tradition:
             return None
         mean = solve_expression(self.model, MeasureAtom(measure))
         is_extreme = isinstance(mean, Explicit) or not mean
-        return None if is_extreme else self.model.members(measure.states or ["down"])
+        return None if is_extreme else targets_of(self.model, measure)
 
     def absorbed(self, targets: frozenset[str]) -> Text:
         is_failure = targets == self.model.sets["down"] and len(targets) > 1

@@ -38,8 +38,8 @@ class Simulation:
             return f"{self.estimate:.4g}, with no confidence interval".replace("inf,", "oo,")
         # Two digits of the half-width are all that the interval can vouch for.
         size, half = max(abs(low), abs(high)), (high - low) / 2
-        digits = min(12, 2 + _magnitude(size) - _magnitude(half)) if half else 12
-        centre, *ends = (f"{x:.{digits}g}" for x in (self.estimate, low, high))
+        digits = min(12, 2 + _magnitude(size) - _magnitude(half)) if half else 1
+        centre, *ends = (f"{x:#.{digits}g}".removesuffix(".") for x in (self.estimate, low, high))
         return f"{centre}, {100 * self.confidence:g}% confidence interval {' to '.join(ends)}"
 
 

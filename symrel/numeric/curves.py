@@ -103,6 +103,16 @@ class Curves:
             )
         return values, errors
 
+    def jumps(self, time: float) -> tuple[Floats, Floats]:
+        """The jumps of the functions at a positive time where a panel ends, and their masses."""
+        jumps, masses = np.zeros((2, len(self.panels[0].errors)))
+        for start, end, series, _ in self.panels:
+            if start == end == time:
+                masses += series[0]
+            elif time in (start, end):
+                jumps += _END_DERIVATIVES[0][0] @ series if time == start else -series.sum(axis=0)
+        return jumps, masses
+
     def up_to(self, times: Floats) -> tuple[Floats, Floats]:
         """The integrals from 0 and their errors, in one row for each time."""
         values, errors = np.zeros((2, len(times), len(self.panels[0].errors)))

@@ -11,6 +11,7 @@ import bisect
 import math
 from collections.abc import Callable, Collection, Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -32,23 +33,37 @@ _MOST_KINKS = 20_000
 
 _SIDE_NODES = 4 - 3 * np.cos(np.pi * np.arange(9) / 8)
 """Where f is sampled for an extrapolation, in clearances from the kink."""
+_SIDE_FIT = np.linalg.inv(chebyshev.chebvander((_SIDE_NODES - 4) / 3, len(_SIDE_NODES) - 1))
+
+
+class Roughness(NamedTuple):
+    """Where and how a function fails to be smooth."""
+
+    breaks: Collection[Fraction]
+    """Its kinks lie at the sums of these."""
+    shortest: float
+    """Just after a kink it may change within so short a time,"""
+    onset: float
+    """or go like the time since the kink to this power."""
+    jump: Callable[[Fraction], float] | None
+    """Its jump at a kink, if that is known."""
 
 
 def invert(
     transform: Callable[[Grid], Complexes],
     times: Sequence[Fraction],
     size: float,
-    breaks: Collection[Fraction],
+    roughness: Roughness,
     terms: range,
 ) -> tuple[Floats, Floats]:
     """f at ascending times, continuous from the right, and the errors.
 
-    f is smooth except at sums of the `breaks`, and `size` is about its magnitude. The number of
-    terms doubles from the start of the range `terms` until it is enough, or reaches the end.
+    `size` is about the magnitude of f. The number of terms doubles from the start of the range
+    `terms` until it is enough, or reaches the end.
     """
     instants = np.array(times, dtype=float)
     series = _Series(transform, SPAN * instants[-1])
-    kinks = _sums(breaks, 2 * times[-1])
+    kinks = _Kinks(series, roughness, 2 * times[-1])
     values, errors = np.zeros(len(times)), np.full(len(times), math.inf)
     sided = np.full(len(times), math.inf)
     deadline = Deadline("Inverting a Laplace transform")
@@ -57,8 +72,10 @@ def invert(
         deadline.check(count, terms.stop)
         series.extend(count)
         trials = np.column_stack(series.at(instants[pending]))
-        for i, (value, error) in zip(pending.tolist(), trials, strict=True):
-            if error > _AIM * size and (fit := _from_one_side(series, times[i], kinks)):
+        for i, (value, unresolved, noise) in zip(pending.tolist(), trials, strict=True):
+            hidden = max(0, unresolved - noise) * kinks.concealment(times[i])
+            error = unresolved + noise + hidden
+            if error > _AIM * size and (fit := kinks.from_one_side(times[i])):
                 # Only agreement at two resolutions shows that f is smooth up to the kink.
                 doubt, sided[i] = fit[1] + 4 * abs(fit[0] - sided[i]), fit[0]
                 if doubt < error:
@@ -92,12 +109,52 @@ class _Series:
     def clearance(self) -> float:
         return 2 * _CLEARANCE / (self._grid.spacing * len(self._terms))
 
-    def at(self, times: Floats) -> tuple[Floats, Floats]:
+    def at(self, times: Floats) -> tuple[Floats, Floats, Floats]:
+        """The values, what the series has yet to resolve, and the rounding errors."""
         grid = self._grid._replace(size=len(self._terms))
         chunks = np.array_split(times, 1 + len(times) * grid.size // 1_000_000)
         sums = np.vstack([grid.decay(-chunk).T @ self._filtered for chunk in chunks if len(chunk)])
-        errors = 4 * abs(sums[:, 1]) + self._noise * np.exp(grid.real * times)
-        return 2 / self._period * sums[:, 0].real, 2 / self._period * errors
+        scale = 2 / self._period
+        noise = scale * self._noise * np.exp(grid.real * times)
+        return scale * sums[:, 0].real, 4 * scale * abs(sums[:, 1]), noise
+
+
+class _Kinks:
+    """What the kinks mean for a series, at its present number of terms."""
+
+    def __init__(self, series: _Series, roughness: Roughness, last: Fraction) -> None:
+        self._series = series
+        self._roughness = roughness
+        self._kinks = _sums(roughness.breaks, last)
+
+    def concealment(self, time: Fraction) -> float:
+        """By what factor a brief change just after a kink may exceed its trace in the series."""
+        breaks, shortest, onset, _ = self._roughness
+        step, place = self._series.clearance, bisect.bisect_right(self._kinks, time)
+        if not breaks or (place < len(self._kinks) and time - self._kinks[place - 1] > step):
+            return 0.0
+        return step / _CLEARANCE / shortest * 4 + onset**-2 - 1
+
+    def from_one_side(self, time: Fraction) -> tuple[float, float] | None:
+        """f and its error, by a polynomial through points on one side of the nearest kink."""
+        _, shortest, onset, jump = self._roughness
+        step, place = self._series.clearance, bisect.bisect_right(self._kinks, time)
+        if not 0 < place < len(self._kinks):
+            return None
+        # Only the side before a kink is sure to be smooth, so the kink itself is taken from there.
+        crosses = jump is not None and self._kinks[place - 1] == time
+        low, high = self._kinks[place - 1 - crosses : place + 1 - crosses]
+        kink, side = (low, 1) if time - low < high - time else (high, -1)
+        distance = float(abs(time - kink)) / step
+        if high - low < 8 * step or distance > 2:
+            return None
+        if side > 0 and distance < 1 and (onset < 1 or shortest < step / 10):
+            return None
+        values, unresolved, noise = self._series.at(float(kink) + side * step * _SIDE_NODES)
+        at_time = chebyshev.chebvander((distance - 4) / 3, len(values) - 1)[0]
+        terms = at_time * (_SIDE_FIT @ values)
+        error = abs(terms[-1]) + abs(at_time @ _SIDE_FIT) @ (unresolved + noise)
+        return terms.sum() + (jump(time) if jump and crosses else 0), error
 
 
 def _sums(breaks: Collection[Fraction], last: Fraction) -> list[Fraction]:
@@ -108,23 +165,3 @@ def _sums(breaks: Collection[Fraction], last: Fraction) -> list[Fraction]:
         for step, i in following.items():
             following[step] += found[i] + step == found[-1]
     return found
-
-
-def _from_one_side(
-    series: _Series, time: Fraction, kinks: Sequence[Fraction]
-) -> tuple[float, float] | None:
-    """f and its error, by a polynomial through points between the same two kinks as `time`."""
-    place = bisect.bisect_right(kinks, time)
-    if place == len(kinks):
-        return None
-    low, high = kinks[place - 1 : place + 1]
-    step = series.clearance
-    kink, side = (low, 1) if time - low < high - time else (high, -1)
-    distance = float(abs(time - kink)) / step
-    if high - low < 8 * step or distance > 2:
-        return None
-    values, errors = series.at(float(kink) + side * step * _SIDE_NODES)
-    fitting = np.linalg.inv(chebyshev.chebvander((_SIDE_NODES - 4) / 3, 8))
-    at_time = chebyshev.chebvander((distance - 4) / 3, 8)[0]
-    terms = at_time * (fitting @ values)
-    return terms.sum(), abs(terms[-1]) + abs(at_time @ fitting) @ errors

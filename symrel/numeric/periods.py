@@ -9,9 +9,9 @@ stops. No hazard rate appears, so a uniform law is as smooth as any other.
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterator
-from functools import cache
-from typing import NamedTuple
+from collections.abc import Iterator
+from functools import cache, cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from symrel.numeric.curves import ORDER, Curves, Panel
 from symrel.numeric.flow import Flow, Term
 from symrel.numeric.functions import Floats
 from symrel.numeric.lifetimes import lifetime
+from symrel.numeric.renewal import Period, markov_periods
 
 
 class OverlapError(UnsupportedError):
@@ -32,7 +33,7 @@ class Column(NamedTuple):
     """A function of a period's age: the density of a `move` or `firing`, or an `occupancy`."""
 
     kind: str
-    subject: Hashable
+    subject: Any
     """The next regeneration's node, the arc or the state."""
 
 
@@ -87,6 +88,7 @@ class Passage:
                 if not arrow.law:
                     self._terms.append(Term(k, k, -weight, self._index(_Factor(None, frozenset()))))
         self.columns = list(self._columns)
+        self.targets: list[int] = [subject for kind, subject in self.columns if kind == "move"]
         self.lifetimes = list(self._laws.values())
 
     def _index(self, factor: _Factor) -> int:
@@ -166,3 +168,31 @@ class Passage:
                 receiver[:, target] += before[:, source] * weight * factors[factor]
         flow.state, flow.error = after
         yield Panel(age, age, np.eye(ORDER, 1) * masses[0], masses[1])
+
+
+class Regenerations:
+    """Every period that can be reached. Raises `OverlapError` if there are no such periods."""
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain = chain
+        self.nodes = list(chain.initial)
+        """The node in which each period starts."""
+        self.place = {node: i for i, node in enumerate(self.nodes)}
+        self.passages: dict[int, Passage] = {}
+        for node in self.nodes:
+            targets = [arrow.target for arrow in chain.arrows[node]]
+            if chain.clocks[node]:
+                self.passages[node] = Passage(chain, node)
+                targets = self.passages[node].targets
+            for target in targets:
+                if self.place.setdefault(target, len(self.place)) == len(self.nodes):
+                    self.nodes.append(target)
+        self.curves = lru_cache(maxsize=8)(self._curves)
+
+    def _curves(self, first: float, last: float, power: int) -> dict[int, Curves]:
+        return {node: passage.curves(first, last, power) for node, passage in self.passages.items()}
+
+    @cached_property
+    def waits(self) -> list[Period]:
+        """The period of each node, were its clocks to stand still."""
+        return markov_periods(self.chain.without_clocks(), second_moments=True)

@@ -143,7 +143,7 @@ def after_fixed_lives(time, shape=1):
         ("exponential(1)", "deterministic(1)", after_fixed_repairs, 1e-7),
         ("exponential(1)", "uniform(1/2, 3/2)", after_uniform_repairs, 1e-8),
         ("deterministic(1)", "exponential(1)", after_fixed_lives, 1e-7),
-        ("deterministic(1)", "gamma(shape=1/2, rate=1)", lambda x: after_fixed_lives(x, 0.5), 0.2),
+        ("deterministic(1)", "gamma(shape=1/2, rate=1)", lambda x: after_fixed_lives(x, 0.5), 1e-7),
     ],
 )
 def test_time_functions_at_and_beside_kinks_and_jumps(life, repair, availability, width):
@@ -152,6 +152,12 @@ def test_time_functions_at_and_beside_kinks_and_jumps(life, repair, availability
     with mpmath.workdps(40):
         for estimate, time in zip(found, times, strict=True):
             assert_honest(estimate, availability(mpmath.mpf(time)), absolute=width)
+
+
+@pytest.mark.parametrize(("time", "width"), [("1", 1e-7), ("1.0000001", 20), ("1.01", 1e-7)])
+def test_a_dip_too_brief_for_the_series_is_not_missed(time, width):
+    estimate = number(unit("deterministic(1)", "exponential(10^7)"), "availability(t)", time)
+    assert_honest(estimate, 1 - exp(10**7 * (1 - Rational(time))), absolute=width)
 
 
 def test_counts_of_deterministic_firings_are_continuous_from_the_right():
@@ -168,6 +174,12 @@ def test_a_rhythm_that_outlasts_many_cycles_is_not_smoothed_away():
     truth = (gammainc(shapes, spans) - gammainc(shapes, spans - 1000.1)).sum()
     assert truth > 0.6
     assert_honest(number(model, "availability(t)", 600.5), truth, 1e-7)
+
+
+def test_a_brief_fixed_time_in_a_long_cycle_is_no_rhythm():
+    model = unit("weibull(shape=2, scale=1000)", "deterministic(1/100)")
+    limit = 1 / (1 + 50_000 * sympy.sqrt(sympy.pi))
+    assert_honest(number(model, "unavailability(t)", 10**5), limit, 1e-8)
 
 
 def test_a_huge_time_gives_the_limit():

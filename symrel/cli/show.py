@@ -29,7 +29,7 @@ def command(model: str, settings: dict[str, str], format_: str | None, output: P
     from symrel.export.files import write
     from symrel.export.model_file import model_file
     from symrel.export.overview import overview
-    from symrel.export.prism import prism
+    from symrel.export.prism import prism_file
 
     opened = open_model(model, settings)
     format_ = format_ or _BY_SUFFIX.get(output.suffix.lower() if output else "", "text")
@@ -40,7 +40,7 @@ def command(model: str, settings: dict[str, str], format_: str | None, output: P
         ]
         text = "\n\n".join(map("\n".join, blocks)) + "\n"
     else:
-        text = model_file(opened) if format_ == "toml" else prism(opened)
+        text = model_file(opened) if format_ == "toml" else prism_file(opened)
     if output:
         write(output, text, inputs=[opened.source])
     else:

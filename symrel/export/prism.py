@@ -23,7 +23,7 @@ _KEYWORDS = """
 _RESERVED = frozenset([*_KEYWORDS.split(), "state", "symrel"])
 
 
-def prism(model: Model) -> str:
+def prism_file(model: Model) -> str:
     """The model with its open parameters as undefined constants, and its sets as labels."""
     if model.has_clocks or model.varies_with_time:
         raise UnsupportedError("PRISM takes constant rates only: no laws, and nothing in t.")

@@ -4,7 +4,7 @@ import sympy
 import symrel
 from symrel import Model
 from symrel.errors import InputError, MissingExtraError, UnsupportedError
-from symrel.export.prism import prism
+from symrel.export.prism import prism_file
 from tests.support.declared import arrows, chain
 
 QUEUE = """\
@@ -98,7 +98,7 @@ def test_the_extra_is_named(monkeypatch, saved):
 def test_what_is_written_is_read_back(stormpy, saved):
     transitions = "S0 -> S1 : (1 - C) rate / 3\nS1 -> S2 : x^2/(1 + A)\nS2 -> S0 : 1e12"
     model = Model.from_transitions(transitions, down=["S2"])
-    again = symrel.load(saved(prism(model)))
+    again = symrel.load(saved(prism_file(model)))
     assert arrows(again) == arrows(model)
     assert again.sets["down"] == {"S2"}
 
@@ -107,7 +107,7 @@ def test_what_is_written_is_read_back(stormpy, saved):
 def test_storm_gets_the_same_answers(stormpy, saved, name):
     model = symrel.load(name)
     model = model.fix(model.values)
-    program = stormpy.parse_prism_program(saved(prism(model)), prism_compatibility=True)
+    program = stormpy.parse_prism_program(saved(prism_file(model)), prism_compatibility=True)
     built = stormpy.build_model[stormpy.Rational](program)
     queries = {"availability": 'LRA=? ["up"]', "mtsf": 'T=? [F "down"]'}
     queries |= {f"reward[{x}]": f'R{{"{x}"}}=? [LRA]' for x in model.diagram.rewards}
@@ -127,4 +127,4 @@ def test_storm_gets_the_same_answers(stormpy, saved, name):
 )
 def test_what_prism_cannot_say_is_refused(keys):
     with pytest.raises(UnsupportedError, match="PRISM"):
-        prism(Model.from_transitions("S0 -> S1 : a", **keys))
+        prism_file(Model.from_transitions("S0 -> S1 : a", **keys))

@@ -22,6 +22,8 @@ def _power_of_generator(expr: sympy.Expr) -> tuple[sympy.Expr, int]:
     """Write an irreducible expression as generator**n: exp(-2 x) is exp(-x)**2."""
     if isinstance(expr, sympy.exp) and expr.args[0].free_symbols:
         multiple, rest = expr.args[0].as_coeff_Mul(rational=True)
+        if rest.could_extract_minus_sign():
+            multiple, rest = -multiple, -rest
         if abs(multiple.p) <= 64:
             return sympy.exp(-rest / multiple.q), -int(multiple.p)
     return expr, 1

@@ -52,16 +52,15 @@ def solve(model: Model, measure: Measure, at: sympy.Expr = s) -> Solution:
     """
     answers = _work.setdefault(model, _Work()).answers
     if (measure, at) not in answers:
-        with _limited(model, at if measure.domain is Domain.LAPLACE else None):
+        with _limited(model, measure, at):
             answers[measure, at] = _derive(model, measure, at)
     return answers[measure, at]
 
 
 def state_vector(model: Model, domain: Domain, at: sympy.Expr = s) -> dict[str, Solution]:
     """Every state's long-run probability or Laplace transform, from one elimination."""
-    argument = at if domain is Domain.LAPLACE else None
-    with _limited(model, argument):
-        _solver(model, at=argument).process.keep_apart()
+    with _limited(model, Measure("P", domain=domain), at):
+        _solver(model, at=at if domain is Domain.LAPLACE else None).process.keep_apart()
         return {
             state: solve(model, Measure("P", (state,), domain=domain), at) for state in model.states
         }
@@ -164,7 +163,7 @@ def _rate(solver: _Solver, reward: Reward, domain: Domain) -> RationalFunction:
     """
     process, check = solver
     rates = process.kernel.field
-    parts: dict[sympy.Expr, Gains] = defaultdict(lambda: Gains({}, {}))
+    parts: dict[sympy.Expr, Gains] = defaultdict(Gains)
     for state, gain in reward.states.items():
         number, factor = gain.as_coeff_Mul(rational=True)
         parts[factor].states[state] = rates(number)
@@ -218,7 +217,7 @@ def _solver(
 
 
 @contextmanager
-def _limited(model: Model, at: sympy.Expr | None) -> Iterator[None]:
+def _limited(model: Model, measure: Measure, at: sympy.Expr) -> Iterator[None]:
     """Run under the limits. A refusal says which parameters to fix.
 
     Where nothing is left to fix, a number can be had without a formula, so little time is spent.
@@ -226,7 +225,12 @@ def _limited(model: Model, at: sympy.Expr | None) -> Iterator[None]:
     work = _work.setdefault(model, _Work())
     if work.open_names is None:
         work.open_names = _open_names(model)
-    names = [*work.open_names, *(x.name for x in (() if at is None else at.free_symbols))]
+    own = [at] if measure.domain is Domain.LAPLACE else []
+    if measure.kind == "reward":
+        reward = model.reward(measure)
+        own += {*reward.states.values(), *reward.arcs.values()}
+    others = {x.name for expr in own for x in expr.free_symbols}.difference(work.open_names)
+    names = [*work.open_names, *sorted(others, key=natural_order)]
     try:
         with guarded.time_limit(brief=not names):
             yield

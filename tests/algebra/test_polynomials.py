@@ -110,6 +110,13 @@ def test_moving_between_fields_of_one_size():
     assert (Field([b, c])(c) + Field([a, b])(1 / b)).to_sympy() == (b * c + 1) / b
 
 
+def test_exponentials_are_powers_of_decaying_ones():
+    a, b = sympy.symbols("a b")
+    decaying = sympy.exp(-a / 2 - b / 2)
+    assert Field.of([decaying, 1 / decaying]).generators == (decaying,)
+    assert Field.of([sympy.exp(2 * a), sympy.exp(-a)]).generators == (sympy.exp(-a),)
+
+
 def test_rational_functions_agree_with_sympy():
     a, b, c = sympy.symbols("a b c")
     first, second = (a**2 - b**2) / (2 * a * c + 2 * c), (a + 1) * c / (3 * (b - a))

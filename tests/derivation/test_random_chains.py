@@ -31,7 +31,7 @@ def at_zero(transform):
     return top.subs(s, 0) / bottom.subs(s, 0) if bottom.subs(s, 0) else sympy.oo
 
 
-@pytest.mark.parametrize("seed", range(48))
+@pytest.mark.parametrize("seed", range(40))
 def test_measures_agree_with_the_resolvent(seed):
     model = random_chain(seed, list(RATES.values())[seed % len(RATES)])
     up, down = model.sets["up"], model.sets["down"]

@@ -120,17 +120,6 @@ def fix(model: Model, at: Settings, also: Iterable[str] = ()) -> Model:
     return changed
 
 
-def split_sizes(model: Model, at: Settings) -> tuple[Settings, Settings]:
-    """The settings that decide which states a model has, and the others."""
-    names = {name_of(key) for key in at}
-    sizes = {
-        key: value
-        for key, value in at.items()
-        if known_name(_constant_or(name_of(key), model, names), model.sizes)
-    }
-    return sizes, {key: value for key, value in at.items() if key not in sizes}
-
-
 def _constant_or(name: str, model: Model, given: Collection[str]) -> str:
     """A PRISM constant named t or s is `t_` or `s_`. While it is open, it is the one meant."""
     constant = f"{name}_"

@@ -226,16 +226,20 @@ def check_eigenvectors(claim: Claim) -> Verdict:
     return _verdict(claim, cells, "certified", "entries of eigenvectors, each up to a factor")
 
 
-def _fitted(vector: Sequence[Any], column: Sequence[Any]) -> tuple[int, list[Any]]:
-    """The multiple of a vector that meets the most printed entries, and how many it meets."""
+def _fitted(vector: Sequence[Any], column: Sequence[Any]) -> tuple[tuple[int, float], list[Any]]:
+    """The multiple of a vector that meets the most printed entries, and how well it does."""
     largest = max(vector, key=lambda x: float(abs(x).mid()))
     real = [(x / largest).real for x in vector]
     spans = [ball / x for ball, x in zip(column, real, strict=True) if not x.contains(0)]
     ends = sorted((end for span in spans for end in (span.lower(), span.upper())), key=float)
     factors = [(a + b) / 2 for a, b in pairwise(ends)]
     multiples = [[factor * x for x in real] for factor in factors]
-    counts = [sum(x.overlaps(y) for x, y in zip(m, column, strict=True)) for m in multiples]
-    return max(zip(counts, multiples, strict=True), key=lambda fit: fit[0])
+
+    def score(multiple: list[Any]) -> tuple[int, float]:
+        pairs = [*zip(multiple, column, strict=True)]
+        return sum(x.overlaps(y) for x, y in pairs), -sum(abs(float(x - y)) for x, y in pairs)
+
+    return max(((score(x), x) for x in multiples), key=lambda fit: fit[0])
 
 
 def _holds(condition: bool) -> Outcome:

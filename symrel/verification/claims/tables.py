@@ -44,7 +44,10 @@ def check_table(claim: Claim) -> Verdict:
         {name: _number(text, table, i) for name, text in zip(names, row, strict=False)}
         for i, row in enumerate(table.rows)
     ]
-    slack = _slack([*rows, *(column.coordinates for column in columns.values())])
+    every_point = [*rows, *(column.coordinates for column in columns.values())]
+    if any(number.is_infinite for point in every_point for number in point.values()):
+        raise InputError("A varied value must be finite. Make the long run a claim of its own.")
+    slack = _slack(every_point)
     groups: dict[tuple[str, str], tuple[Claim, list[Entry]]] = {}
     for j, column in columns.items():
         varied = [*names, *column.coordinates]

@@ -119,13 +119,18 @@ def never_below(upper: Solution, lower: Solution, ranges: Ranges, model: Model) 
             witness = replace(witness, printed=f"at least {witness.printed}")
             return Decision("wrong", method_of(high, low), "It lies below at some values.", witness)
     defined = all(high and low for _, high, low in rows)
-    return _by_samples(symbols, ranges, model, len(points) * defined, "It never lies below")
+    return _by_samples(
+        symbols, ranges, model, len(points) * (defined and not method), "It never lies below"
+    )
 
 
 def _by_samples(
     symbols: set[sympy.Symbol], ranges: Ranges, model: Model, count: int, finding: str
 ) -> Decision:
-    """Samples speak for a bounded range of one or two parameters, and for no more."""
+    """Samples speak for a bounded range of one or two parameters, and for no more.
+
+    Where a proof was tried and failed, the sign may well change, and the count is given as 0.
+    """
     if (
         count
         and len(symbols) <= 2
@@ -182,7 +187,7 @@ def _shape(
     moves = all(_against(curve[0][1], curve[-1][1], 0) for curve in curves)
     if not claimed or not moves:
         return undecided(f"Its shape in {x} could not be established.")
-    count = sum(map(len, curves))
+    count = 0 if method else sum(map(len, curves))
     return _by_samples(free_symbols(measure), ranges, model, count, f"It {_PHRASES[claimed]} {x}")
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass
 from decimal import Decimal
@@ -15,7 +16,7 @@ from symrel.errors import NotationError
 from symrel.notation.convert import to_sympy
 from symrel.notation.reader import parse
 from symrel.notation.scope import Scope
-from symrel.notation.tree import Negative, Node, Number, Power, Product
+from symrel.notation.tree import Call, Negative, Node, Number, Power, Product
 from symrel.verification.decision.sides import Bounds
 
 Fit: TypeAlias = Literal[
@@ -27,14 +28,16 @@ FITTING: tuple[Fit, ...] = ("exact", "rounded", "rounded up", "truncated", "roun
 
 @dataclass(frozen=True)
 class PrintedNumber:
-    """
-    >>> PrintedNumber(Fraction("0.9691"), Fraction("0.0001")).fit(Bounds(0.96915, 0.96916))
+    """A number with the digits that it was printed to.
+
+    >>> PrintedNumber.read("0.9691").fit(Bounds(0.96916, 0.96917))
     'truncated'
     """
 
     value: Fraction
     unit: Fraction
-    """The place value of the last digit."""
+    """The place value of the last digit; 0 for a fraction or for infinity."""
+    is_infinite: bool = False
 
     @staticmethod
     def of(node: Node) -> PrintedNumber | None:
@@ -53,11 +56,13 @@ class PrintedNumber:
 
     @staticmethod
     def read(text: str) -> PrintedNumber | None:
-        """The number that some text is, which may be a fraction or a percentage."""
+        """The number that some text is, which may be a fraction, a percentage or `oo`."""
         try:
             node = parse(text, Scope(with_measures=False))
         except NotationError:
             return None
+        if node == Call("oo"):
+            return PrintedNumber(Fraction(0), Fraction(0), is_infinite=True)
         if (number := PrintedNumber.of(node)) is None and (value := to_sympy(node)).is_Rational:
             return PrintedNumber.exactly(value)
         return number
@@ -73,7 +78,7 @@ class PrintedNumber:
     @property
     def digits(self) -> int:
         """How many significant digits are printed."""
-        return Decimal(int(abs(self.value) / self.unit)).adjusted() + 1 if self.unit else 20
+        return Decimal(int(abs(self.value) / self.unit)).adjusted() + 1 if self.unit else 10
 
     @property
     def span(self) -> tuple[Fraction, Fraction]:
@@ -83,6 +88,8 @@ class PrintedNumber:
 
     def fit(self, true: Bounds) -> Fit:
         """How the number comes from a true value that is known only within bounds."""
+        if self.is_infinite:
+            return "exact" if true.low == math.inf else "no"
         if not self.unit:
             inside = true.low <= self.value <= true.high
             return "exact" if inside and true.low == true.high else "unknown" if inside else "no"

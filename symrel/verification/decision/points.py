@@ -111,7 +111,7 @@ class Region:
 
         def draw(x: sympy.Symbol, small: bool) -> sympy.Expr:
             value = chance.uniform(0.1, 0.9) if small else 10 ** chance.uniform(-decades, decades)
-            return Rational(round(value * 1_000_003) or 1, 1_000_003)
+            return Rational(f"{value:.5g}")
 
         return self.drawn(symbols, count, draw)
 

@@ -214,9 +214,12 @@ def _by_fitting(
     if numerical_parts(correct) or len(printed.decimals) > 40:
         return close
     fit = _Fit(printed, solution, points, values(correct, points, _DIGITS))
-    found = fit.solved([mpmath.mpf(1) / 3] * len(printed.decimals))
+    found = fit.solved(fit.as_printed)
     if found is None:
         return close
+    if witness and all(abs(x - y) < 1e-20 for x, y in zip(found, fit.as_printed, strict=True)):
+        reason = "Its decimals are exact, so the difference is no matter of rounding."
+        return Decision("wrong", "certified", reason, witness)
     if fit.is_determined and not fit.inside(found):
         remarks = tuple(
             f"{number.text} should be {significant(value, len(number.text) + 1)}."
@@ -255,6 +258,10 @@ class _Fit:
             (balls.place({**point, **exact}), estimate.value)
             for point, estimate in zip(points, true, strict=True)
             if estimate and estimate.value
+        ]
+        self.as_printed = [
+            (to_mpf(_real(printed.decimals[x].value)) - a) / (b - a)
+            for x, (a, b) in self._spans.items()
         ]
         self.is_determined = False
 

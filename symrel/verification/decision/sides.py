@@ -31,7 +31,8 @@ Side: TypeAlias = Callable[[Model], Solution]
 
 _SAFETY = 10
 """The margin on an error that is only a method's own estimate."""
-_LONG = 200
+_LONG, _HIGH = 200, 60
+"""Terms past which, and a degree below which, exact fractions beat ball arithmetic."""
 _FAR = 1 << 16
 """Bits of magnitude past which a value is not written out as a fraction."""
 
@@ -86,7 +87,8 @@ def _is_long(solution: Solution) -> bool:
     """Whether it is made of quotients so long that building an evaluator would take the time."""
     parts = [leaf for leaf in leaves(solution) if not isinstance(leaf, Explicit)]
     plain = [x for x in parts if isinstance(x, RationalFunction) and is_in_symbols(x)]
-    return len(plain) == len(parts) and sum(part.size for part in plain) > _LONG
+    degree = max((p.total_degree() for x in plain for p in (x.numerator, x.denominator)), default=0)
+    return len(plain) == len(parts) and sum(x.size for x in plain) > _LONG and degree < _HIGH
 
 
 def is_in_symbols(value: RationalFunction) -> bool:

@@ -36,7 +36,10 @@ def range_of(x: sympy.Symbol, ranges: Ranges, model: Model) -> tuple[sympy.Expr,
 
 
 def proved_sign(solution: Solution, ranges: Ranges, model: Model) -> tuple[int | None, Method]:
-    """1 if it is proved never negative, -1 if never positive, 0 if zero; None if nothing is."""
+    """1 if it is proved never negative, -1 if never positive, 0 if zero; None if nothing is.
+
+    The method is that of the proof, or of the attempt; it is empty if none applies.
+    """
     rational = as_rational(solution)
     if rational is not None and is_in_symbols(rational):
         return _of_rational(rational, ranges, model), "exact"
@@ -131,6 +134,7 @@ def grid(x: sympy.Symbol, ranges: Ranges, model: Model) -> list[sympy.Expr]:
     low, high = range_of(x, ranges, model)
     if high.is_finite:
         steps = [sympy.Rational(k, 1000) for k in (1, 2, 5, 10, *range(20, 1000, 20), 999)]
+        steps += [1 - sympy.Rational(1, 10**n) for n in (5, 7)]
         return [low + (high - low) * step for step in steps]
     return [low + m * sympy.Rational(10) ** n for n in range(-4, 5) for m in (1, 2, 5)]
 

@@ -17,7 +17,6 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from itertools import combinations_with_replacement, islice
 from typing import NamedTuple, TypeAlias
 
 from symrel.notation.tree import (
@@ -55,17 +54,18 @@ _INVERSES: dict[str, Callable[[float], float]] = {
 }
 _TOLERANCE = 1e-8
 _MOST_PRODUCTS = 10_000
+_HIGHEST_DEGREE = 20
 _MOST_VISITS = 15_000
 """Parts looked at in the search for two faults."""
 _COSTS = {
     "sign": 10,
+    "stray term": 10,
     "subscript": 11,
     "coefficient": 11,
     "exponent": 11,
     "name": 12,
     "stray factor": 13,
     "missing factor": 14,
-    "stray term": 15,
     "missing term": 16,
 }
 
@@ -228,7 +228,7 @@ class Search:
         """Every simple slip that could have been made."""
         if isinstance(parent, Sum):
             yield Edit("sign", path, _negated(node))
-            yield Edit("stray term", path, None)
+            yield Edit("stray term", path, None, 5)
         elif parent is None:
             yield Edit("sign", path, _negated(node))
         if _is_leaf(node):
@@ -247,27 +247,27 @@ class Search:
             yield from self._slips(part, node, (*path, i))
 
     @cached_property
-    def _products(self) -> tuple[list[float], list[tuple[Node, ...]]]:
+    def _products(self) -> list[tuple[float, tuple[int, ...]]]:
         """Products of leaves, sorted by the logarithm of their ratio between the two points."""
-        logs = {leaf: math.log(abs(a / b)) for leaf, (a, b) in self._nonzero.items()}
-        leaves = [leaf for leaf, log in logs.items() if abs(log) > _TOLERANCE]
-        steps = [logs[leaf] for leaf in leaves]
-        choices = (
-            chosen
-            for degree in range(40)
-            for chosen in combinations_with_replacement(range(len(leaves)), degree)
-        )
-        table = sorted((sum(steps[i] for i in c), c) for c in islice(choices, _MOST_PRODUCTS))
-        return [log for log, _ in table], [tuple(leaves[i] for i in c) for _, c in table]
+        steps = [math.log(abs(a / b)) for a, b in map(self._leaves.__getitem__, self._by_value)]
+        varying = [i for i, step in enumerate(steps) if abs(step) > _TOLERANCE]
+        table: list[tuple[float, tuple[int, ...]]] = [(0.0, ())]
+        for log, chosen in table:
+            if len(table) > _MOST_PRODUCTS or len(chosen) == _HIGHEST_DEGREE:
+                break
+            table += [
+                (log + steps[i], (*chosen, i)) for i in varying if not chosen or i >= chosen[-1]
+            ]
+        return sorted(table)
 
     def _product_for(self, value: Pair) -> tuple[Fraction, tuple[Node, ...]] | None:
         """A number and the fewest leaves whose product has this value."""
         if not value[0] or not value[1]:
             return None
-        logs, products = self._products
         log = math.log(abs(value[0] / value[1]))
-        near = products[bisect_left(logs, log - _TOLERANCE) : bisect_left(logs, log + _TOLERANCE)]
-        for names in sorted(near, key=len):
+        low, high = (bisect_left(self._products, (log + k * _TOLERANCE, ())) for k in (-1, 1))
+        for chosen in sorted((chosen for _, chosen in self._products[low:high]), key=len):
+            names = tuple(sorted((self._by_value[i] for i in chosen), key=repr))
             a, b = (value[k] / math.prod(self._leaves[x][k] for x in names) for k in (0, 1))
             if factor := _constant((a, b)):
                 return factor, names

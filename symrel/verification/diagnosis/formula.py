@@ -14,7 +14,7 @@ from symrel.algebra.rational import RationalFunction
 from symrel.analysis.expressions import expand_measures
 from symrel.errors import SymrelError
 from symrel.estimate import Estimate, significant
-from symrel.formula.solutions import as_rational, free_symbols, numerical_parts
+from symrel.formula.solutions import Solution, as_rational, free_symbols, leaves, numerical_parts
 from symrel.notation.atoms import Domain, MeasureAtom
 from symrel.notation.names import s, t
 from symrel.notation.tree import Node
@@ -52,6 +52,7 @@ _NEVER_NEGATIVE = (
 )
 _TINY, _HUGE = sympy.Rational(1, 10**20), sympy.Integer(10**12)
 _MOST_TERMS = 6
+_VAST = 1000
 
 
 def diagnose(
@@ -62,6 +63,8 @@ def diagnose(
     An error that is `inherited` from an earlier claim is no misprint, so less is searched for.
     """
     case = _Case(claim, node, quantity, loose)
+    if any(map(_is_vast, leaves(case.printed))):
+        return None, []
     mending = mend(claim, node, quantity, twice=not inherited)
     steps: list[Callable[[], Iterable[str]]] = [] if inherited else [case.other_measure]
     if mending is None or mending.edits[-1].kind == "missing term":
@@ -76,6 +79,13 @@ def diagnose(
         except (SymrelError, ZeroDivisionError):  # the verdict stands without this finding
             continue
     return mending, findings
+
+
+def _is_vast(part: Solution) -> bool:
+    """Whether a formula is beyond any that is printed, so that searching it would be in vain."""
+    if not isinstance(part, RationalFunction):
+        return False
+    return part.size > _VAST and max(part.numerator.degrees() + part.denominator.degrees()) > 200
 
 
 class _Case:
@@ -138,7 +148,7 @@ class _Case:
             ("denominator", "numerator", printed**-1, true**-1),
         ):
             needed = b * a.field.element(a.denominator)
-            if len(a.denominator) > 1 and len(needed.denominator) == 1:
+            if len(a.denominator) > 1 and needed.denominator.is_constant():
                 gap: RationalFunction = needed - a.field.element(a.numerator)
                 lack = (
                     plain(sympy.expand(gap.to_sympy())) if len(gap.numerator) <= _MOST_TERMS else ""

@@ -33,7 +33,8 @@ from symrel.verification.decision.points import concrete_laws, ordered, region_o
 from symrel.verification.decision.sides import fixed, side, values
 from symrel.verification.diagnosis.edits import Edit, Pair, Search, leaves_of
 
-_MOST_PROOFS = 4
+_MOST_SINGLES, _MOST_PAIRS = 20, 4
+"""Proposals that are put to the proof."""
 _MOST_NODES = 5000
 
 
@@ -60,10 +61,11 @@ def mend(claim: Claim, node: Node, quantity: sympy.Expr, *, twice: bool = True) 
         return None
 
     def proposals() -> Iterator[tuple[Node, Sequence[Edit]]]:
-        for version in versions:
-            yield from ((version, (edit,)) for edit in search.single(version)[: _MOST_PROOFS * 5])
-        for version in versions if twice else ():
-            yield from ((version, pair) for pair in search.double(version)[:_MOST_PROOFS])
+        singles = [(version, edit) for version in versions for edit in search.single(version)]
+        singles.sort(key=lambda single: single[1].cost)
+        yield from ((version, (edit,)) for version, edit in singles[:_MOST_SINGLES])
+        for version in versions[-1:] if twice else ():
+            yield from ((version, pair) for pair in search.double(version)[:_MOST_PAIRS])
 
     for version, edits in proposals():
         steps = [version]

@@ -15,7 +15,11 @@ _MOST_LISTED = 6
 def _place(cell: Cell) -> str:
     at = assignments(cell.at)
     named = cell.column and "=" not in cell.column
-    return f"{at} ({cell.column})" if at and named else at or f"{cell.row} {cell.column}".strip()
+    return (
+        f"{at} ({cell.column})"
+        if at and named
+        else at or f"row {cell.row}" + f", column {cell.column}" * bool(cell.column)
+    )
 
 
 def strays(cells: Sequence[Cell], source: str, verb: str) -> list[str]:
@@ -61,7 +65,11 @@ def explain(cells: Sequence[Cell], *, inherited: bool) -> list[str]:
 
 def _numbers(cell: Cell) -> tuple[float, float] | None:
     printed, true = PrintedNumber.read(cell.printed), PrintedNumber.read(cell.correct)
-    return (float(printed.value), float(true.value)) if printed and true else None
+    if not (printed and true) or any(
+        x.is_infinite or abs(x.value) > 1e300 for x in (printed, true)
+    ):
+        return None
+    return float(printed.value), float(true.value)
 
 
 def _lines(cells: Sequence[Cell]) -> list[list[Cell]]:

@@ -1,0 +1,135 @@
+"""Printed tables. The values come from the textbook formulas below."""
+
+import math
+
+import pytest
+
+import symrel
+from symrel.verification.decision.digits import PrintedNumber, rounded_grid
+from tests.support.audits import claim
+
+
+def availability(lam, mu):
+    return mu * (2 * lam + mu) / (2 * lam**2 + 2 * lam * mu + mu**2)
+
+
+def table(folder, text, keys='measure = "availability"', model="duplex"):
+    return claim(folder, f"{keys}\ntable = '''\n{text}\n'''", model)
+
+
+def grid(function=availability, separator=", "):
+    rows = [
+        [f"{x}", f"{function(x, 1):.4f}", f"{function(x, 2):.4f}"]
+        for x in (0.1, 0.2, 0.3, 0.4, 0.5)
+    ]
+    return "\n".join(separator.join(row) for row in [["lambda", "mu=1", "mu=2"], *rows])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [grid(), grid(separator="\t"), "Table 1\n" + grid(separator="; ").replace(".", ",")],
+)
+def test_a_right_table_holds_however_it_is_separated(tmp_path, text):
+    verdict = table(tmp_path, text)
+    assert (verdict.verdict, verdict.rounding, verdict.cells.total) == ("holds", "rounded", 10)
+
+
+def test_a_table_in_a_file_of_its_own(tmp_path):
+    (tmp_path / "one.csv").write_text(grid(), encoding="utf-16")
+    assert claim(tmp_path, 'measure = "availability"\ntable_file = "one.csv"')
+
+
+@pytest.mark.parametrize("format_", ["csv", "latex", "text"])
+@pytest.mark.parametrize("measures", [["mtsf"], ["availability", "mtsf"]])
+def test_what_symrel_tabulates_it_reads(tmp_path, format_, measures):
+    made = symrel.table("duplex", measures, vary={"lambda": "0:0.2:0.1", "mu": "1,2"})
+    verdict = table(tmp_path, getattr(made, format_)(), 'measure = "mtsf"')
+    assert (verdict.verdict, verdict.cells.total) == ("holds", 6 * len(measures))
+
+
+def test_one_misprinted_cell_is_named(tmp_path):
+    verdict = table(tmp_path, grid().replace(f"{availability(0.3, 2):.4f}", "0.9605"))
+    assert (verdict.verdict, verdict.cells.wrong) == ("wrong", 1)
+    assert verdict.witness.at == {"lambda": "0.3", "mu": "2"}
+    assert "lambda = 0.3, mu = 2 does not agree" in verdict.diagnosis[0]
+
+
+def test_a_cell_out_of_order_in_a_wrong_table(tmp_path):
+    text = grid(lambda x, mu: mu / (mu + x)).replace("0.7692", "0.9692")
+    assert any("lambda = 0.3, mu = 1, 0.9692, breaks" in x for x in table(tmp_path, text).diagnosis)
+
+
+def test_a_table_of_another_measure(tmp_path):
+    verdict = table(tmp_path, grid(lambda *rates: 1 - availability(*rates)))
+    assert "another measure: unavailability" in " ".join(verdict.diagnosis)
+
+
+def test_a_table_in_per_cent(tmp_path):
+    verdict = table(tmp_path, grid(lambda *rates: 100 * availability(*rates)))
+    assert "about 100 times" in " ".join(verdict.diagnosis)
+
+
+def test_a_wrong_table_may_follow_from_a_wrong_formula(tmp_path):
+    text = grid(lambda x, mu: mu / (mu + x))
+    first = '[[claim]]\nlabel = "(1)"\nmeasure = "availability"\nprinted = "mu/(mu + lambda)"\n'
+    keys = first + '[[claim]]\nmeasure = "availability"\nfollows = "(1)"'
+    verdict = table(tmp_path, text, keys)
+    assert (verdict.verdict, verdict.follows, verdict.cells.not_following) == ("wrong", True, 0)
+    verdict = table(tmp_path, text.replace("0.7692", "0.7629"), keys)
+    assert (verdict.follows, verdict.cells.not_following) == (False, 1)
+
+
+RELIABILITY = 'measure = "reliability(t)"\nat = { lambda = 0.5 }'
+
+
+def test_rounded_times_are_allowed_for(tmp_path):
+    rows = [f"{n / 3 + 10:.2f}, {math.exp(-(n / 3 + 10) / 2):.8f}" for n in range(1, 5)]
+    verdict = table(tmp_path, "\n".join(["Time (hours), R", *rows]), RELIABILITY, "bansal/one")
+    assert verdict and "rounded grid values" in verdict.rounding
+
+
+@pytest.mark.parametrize(
+    "times", [(0.1, 0.2, 0.3), (0.55, 0.65, 0.75), (1, 2, 3), (10.25, 10.5, 10.75)]
+)
+def test_plain_times_are_exact(tmp_path, times):
+    rows = [f"{t}, {math.exp(-(t + 0.002) / 2):.8f}" for t in times]
+    assert table(tmp_path, "\n".join(["t, R", *rows]), RELIABILITY, "bansal/one").cells.wrong == 3
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        ("0.00 33.11 66.22 99.33", True),
+        ("0.33 0.67 1.00", True),
+        ("0.991 0.992 0.993", False),
+        ("1.001 1.002 1.003", False),
+        ("0.01 0.02 0.05 0.12", False),
+        ("0.125 0.25 1.125", False),
+    ],
+)
+def test_which_grids_look_rounded(values, expected):
+    assert rounded_grid([PrintedNumber.read(text) for text in values.split()]) is expected
+
+
+def test_a_size_may_be_varied(tmp_path):
+    keys = 'measure = "mtsf"\nat = { lambda = 1, mu = 0 }'
+    assert table(tmp_path, "n, MTSF\n1, 1.000\n2, 1.500\n3, 1.833", keys, "bansal/n-unit")
+
+
+def test_columns_may_name_cases_and_leave_cells_empty(tmp_path):
+    keys = '[cases]\nslow = { mu = 1 }\nfast = { mu = 3 }\n[[claim]]\nmeasure = "mtsf"'
+    verdict = table(tmp_path, "lambda, slow, fast\n1, 2.0, 3.0\n0.5, -, 9.0", keys)
+    assert (verdict.verdict, verdict.cells.total) == ("holds", 3)
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ("lamda, A\n0.1, 0.5", "Did you mean 'lambda'"),
+        ("lambda, nu=1, nu=2\n0.1, 0.5, 0.6", "Cannot set nu"),
+        ("lambda, A\n0.1, 0.5\n0.2, 0.6\n0.3, O.7", "'O.7' is not a number"),
+    ],
+)
+def test_a_table_that_cannot_be_read_is_undecided(tmp_path, text, reason):
+    verdict = table(tmp_path, text)
+    assert verdict.verdict == "undecided" and reason in verdict.reason

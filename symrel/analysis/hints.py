@@ -75,7 +75,7 @@ class _Reader:
         return tuple(arrow for arrow in model.transitions if arrow.source != arrow.target)
 
     def exit_rates(self) -> dict[str, sympy.Expr]:
-        rates = defaultdict(list)
+        rates: dict[str, list[sympy.Expr]] = defaultdict(list)
         for arrow in self._arrows:
             rates[arrow.source] += [] if arrow.law else [arrow.weight]
         return {state: sympy.Add(*weights) for state, weights in rates.items()}
@@ -142,7 +142,7 @@ def _distances(starts: Iterable[str], arrows: Iterable[Transition]) -> dict[str,
 
 
 def _rate_in(arrow: Transition) -> sympy.Expr:
-    """The one rate in an arrow's label, leaving out counts and probabilities; 1 if there is none."""
+    """The one rate in an arrow's label, without counts and probabilities; 1 if there is none."""
     if arrow.law:
         return 1 / Moment(LawName(arrow.law), 1)
     factors = [x for x in sympy.Mul.make_args(arrow.weight) if x.is_Symbol]

@@ -43,7 +43,8 @@ def macros(
     Formulas are broken to fit `width` points, and numbers have `digits` significant digits.
     Spaces in a name do not count, and an unknown name is a LaTeX error.
     """
-    entries, keys = [_PREAMBLE], {}
+    entries = [_PREAMBLE]
+    keys: dict[str, str] = {}
     for name, formula in formulas.items():
         key = _UNSAFE.sub("", writer.plain(formula.left) if _UNSAFE.search(name) else name)
         if (other := keys.setdefault(key.replace(" ", ""), name)) != name:

@@ -61,7 +61,7 @@ def break_equation(
 def text(form: Form, left: Node | None = None, *, width: int = 80, ascii: bool = False) -> str:
     """A formula and its parts for a terminal that is `width` characters wide."""
     screen = Screen(_nodes(form, left), width, ascii)
-    return screen.display(rows_of(form, left, screen.share, on_pages=False))
+    return screen.display(rows_of(form, _unless_repeated(left, form), screen.share, on_pages=False))
 
 
 def mathml(form: Form, left: Node | None = None, symbols: Symbols = _NO_SYMBOLS) -> str:
@@ -73,7 +73,14 @@ def _set(
     form: Form, left: Node | None, width: float | None, symbols: Symbols
 ) -> tuple[Column, list[Row]]:
     column = Column(_nodes(form, left), width or inf, symbols)
-    return column, rows_of(form, left, column.share, on_pages=width is not None)
+    return column, rows_of(
+        form, _unless_repeated(left, form), column.share, on_pages=width is not None
+    )
+
+
+def _unless_repeated(left: Node | None, form: Form) -> Node | None:
+    """sqrt(mtsf) = sqrt(mtsf) says nothing twice."""
+    return None if form.where and left == form.body else left
 
 
 def _nodes(form: Form, left: Node | None) -> Iterator[Node]:

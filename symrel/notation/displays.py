@@ -12,6 +12,8 @@ Span = tuple[int, int]
 
 _NUMBER = r"\(\s*(?:[A-Z]\.?)?\d+(?:[.-]\d+)*[a-z]?\s*\)"
 _LABEL = re.compile(rf"(?:\\tag\*?\s*\{{([^{{}}]*)\}}|(?:\\eqno\s*|\.{{3,}}\s*)?({_NUMBER}))$")
+WHERE = r"\\(?:text|mbox)\{\s*where\s*\}"
+"""What stands between a formula and the definitions of its parts."""
 _LONGEST_LABEL = 60
 _ROW_BREAK = r"\\\\(?:\[-?[\d.]+[a-z]{2}\])?|\\cr(?![A-Za-z])"
 _CONTINUES = re.compile(r"[-+*/=×·(\[{)\]}^]|\\(?:times|cdot)")
@@ -58,7 +60,7 @@ def without_label(source: Source, span: Span, *, is_equation: bool) -> tuple[Spa
 
 def equation_spans(source: Source) -> list[tuple[Span, Span, str]]:
     """The left side, right side and label of each equation."""
-    source.hide(rf"{_COMMENT}|{_SYSTEM}")
+    source.hide(rf"{_COMMENT}|{_SYSTEM}|{WHERE}")
     if re.search(r"\\left\s*\\\{\s*\\begin", source.shown):
         source.hide(r"\\\{(?=\s*\\begin)")
     text = source.bare

@@ -7,16 +7,17 @@ from dataclasses import dataclass, replace
 
 import sympy
 
+from symrel import limits
 from symrel.errors import InputError, NotationError
 from symrel.notation.convert import to_sympy
 from symrel.notation.cursor import Cursor, Source
 from symrel.notation.depth import refusing_depth
-from symrel.notation.displays import Span, equation_spans, matrix_spans, without_label
+from symrel.notation.displays import WHERE, Span, equation_spans, matrix_spans, without_label
 from symrel.notation.grammar import Grammar
 from symrel.notation.scope import Scope
 from symrel.notation.spelling import read_spelling
 from symrel.notation.states import read_state
-from symrel.notation.tree import Node
+from symrel.notation.tree import Name, Node, children, walk, with_children
 
 __all__ = [
     "Equation",
@@ -44,7 +45,12 @@ class Equation:
 
 
 def parse(text: str, scope: Scope = _OPEN) -> Node:
-    """An expression as it is written. Dollars, a final stop and an equation number are dropped."""
+    """An expression as it is written. Dollars, a final stop and an equation number are dropped.
+
+    Parts that are defined after `\\text{where}` are put in their places.
+    """
+    if where := re.search(WHERE, text):
+        return _with_parts(text[: where.start()], text[where.end() :], scope)
     source = Source(text)
     if not source.is_latex and "&" in source.shown:
         raise source.error("'&' is not expected here.", source.shown.index("&"))
@@ -52,6 +58,30 @@ def parse(text: str, scope: Scope = _OPEN) -> Node:
         source.hide(r"(?<![\d\\])%.*")
     span, _ = without_label(source, (0, len(source.bare)), is_equation=False)
     return _parse_span(source, span, scope)
+
+
+def _with_parts(body: str, definitions: str, scope: Scope) -> Node:
+    source = Source(definitions)
+    spans = equation_spans(source)
+    lefts = [_parse_span(source, left, replace(scope, new_names=True)) for left, _, _ in spans]
+    names = [left.name for left in lefts if isinstance(left, Name)]
+    scope = replace(scope, parameters={*scope.parameters, *names})
+    parts: dict[Node, tuple[Node, int]] = {}
+
+    def expand(node: Node) -> tuple[Node, int]:
+        """A tree with the parts so far written out, and the number of leaves in it."""
+        if node in parts or not children(node):
+            return parts.get(node, (node, 1))
+        inner, sizes = zip(*map(expand, children(node)), strict=True)
+        limits.require("terms", sum(sizes), "The formula with its parts written out")
+        return with_children(node, inner), sum(sizes)
+
+    for i, (left, (place, right, _)) in reversed([*enumerate(zip(lefts, spans, strict=True))]):
+        value = _parse_span(source, right, scope)
+        if left in parts or not set(lefts[: i + 1]).isdisjoint(walk(value)):
+            raise source.error("Define each part once, after the parts that use it.", place[0])
+        parts[left] = expand(value)
+    return expand(parse(re.sub(r"(?:\\\\|\\q?quad|[\s,])+$", "", body), scope))[0]
 
 
 def read(text: str, scope: Scope = _OPEN) -> sympy.Expr:

@@ -153,6 +153,20 @@ def test_time_functions_name_their_roots():
     ]
 
 
+def test_a_time_function_in_ratios():
+    formula = symrel.derive("duplex", "reliability(t)")
+    form, point = formula.form("ratios"), random_point(formula.expr)
+    assert "rho = lambda/mu" in written(form)
+    assert float(form_value(form, point)) == pytest.approx(float(formula.expr.xreplace(point)))
+
+
+def test_a_power_that_sympy_would_rewrite_keeps_its_value():
+    base = sympy.Mul(2, sympy.Symbol("a"))
+    expr = sympy.Pow(base, sympy.Rational(-1, 2), evaluate=False) * read("exp(-a t)")
+    form, point = make_form(Explicit(expr)), random_point(expr)
+    assert float(form_value(form, point)) == pytest.approx(float(expr.xreplace(point)))
+
+
 def test_like_exponentials_share_their_coefficient():
     assert shown("single-unit", "unavailability(t)") == [
         "(lambda/(lambda + mu))*(1 - exp(-(lambda + mu)*t))"

@@ -42,7 +42,7 @@ _STYLES = {
 FORMS = tuple(_STYLES)
 _NEEDS = {
     "kernel": "a long-run measure or a mean time of a small model",
-    "steps": "a long-run measure, a mean time or a transform of a small model with one initial state",
+    "steps": "a long-run measure, a mean time or a transform of a small model with one start",
 }
 
 _NO_HINTS = Hints()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 import sympy
@@ -36,6 +36,8 @@ class Style:
     fractions: bool = False
     """Whether numerators and denominators are named."""
     ratios: bool = False
+    verbatim: bool = False
+    """Whether what is not rational is left just as it was derived."""
     recipe: Recipe | None = None
     """A way to write measures from the model, rather than from their reduced formulas."""
 
@@ -43,7 +45,7 @@ class Style:
 def compose(solution: Solution, name: str, style: Style, hints: Hints) -> Form | None:
     """The form, or None if the style's recipe does not give this solution."""
     sheet = Sheet(hints.definitions, hints.sums(), nest=style.nest)
-    outline = Outline(sheet, hints, style.recipe, factored=style.factor)
+    outline = Outline(sheet, hints, style.recipe, factored=style.factor, verbatim=style.verbatim)
     body = outline.node(in_ratios(outline, solution) if style.ratios else solution, hints.measure)
     if style.recipe and not outline.has_followed_recipe:
         return None
@@ -66,6 +68,9 @@ def compose(solution: Solution, name: str, style: Style, hints: Hints) -> Form |
         return form.rewritten(touched_up)
     if style.recipe:
         return None
+    if not style.verbatim:
+        # SymPy rewrites roots and powers as it rebuilds them, by rules that the proof lacks.
+        return compose(solution, name, replace(style, ratios=False, verbatim=True), hints)
     raise SelfCheckError(f"The '{name}' form differs from the formula that it was made from.")
 
 

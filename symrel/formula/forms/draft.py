@@ -26,6 +26,7 @@ from symrel.formula.forms.trees import (
     replaced,
     rewritten,
     unsigned,
+    whole_number,
 )
 from symrel.notation.names import natural_order
 from symrel.notation.tree import (
@@ -214,7 +215,7 @@ class Draft:
             node
             for row in self._rows()
             for node in walk(row)
-            if isinstance(node, Sum | Call) and children(node)
+            if isinstance(node, Sum) or (_is_function(node) and children(node))
         )
         savings = {
             node: (uses - 1) * length(node) - uses * (1 if isinstance(node, Sum) else 4) - naming
@@ -249,7 +250,7 @@ class Draft:
             for side, family in zip(
                 children(fraction)[::-1], (Family.DENOMINATOR, Family.NUMERATOR), strict=True
             ):
-                least = _SUBSTANTIAL if isinstance(side, Product) else _SUBSTANTIAL // 3
+                least = _SUBSTANTIAL if isinstance(side, Product) else 0
                 for factor in factors_of(side):
                     part = factor.base if isinstance(factor, Power) else factor
                     is_plain = self.roles.get(part, Role()) == Role()
@@ -266,10 +267,16 @@ def _integrals(node: Node) -> Iterator[Node]:
             yield from _integrals(part)
 
 
+def _is_function(node: Node) -> bool:
+    """Whether a node is a call, or a power such as x^k that is no product."""
+    is_power = isinstance(node, Power) and whole_number(node.exponent) is None
+    return is_power or isinstance(node, Call)
+
+
 def _depth(node: Node, in_fraction: bool = False) -> int:
     """How deeply brackets are nested. A fraction within a fraction is too deep by itself."""
-    if isinstance(node, Call):
-        return max(map(_depth, node.arguments), default=0)
+    if _is_function(node):
+        return max(map(_depth, children(node)), default=0)
     if isinstance(node, Quotient):
         return _DEEPEST * in_fraction + in_fraction + max(_depth(p, True) for p in children(node))
     brackets = isinstance(node, Product | Power)

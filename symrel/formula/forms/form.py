@@ -73,7 +73,7 @@ class Flows:
         return lost
 
     def unreturned(self) -> dict[str, RationalFunction]:
-        """Other weights for the r_j that give the total loss: what leaves the start, less returns."""
+        """Other weights for the r_j with the same total: what leaves the start, less returns."""
         returns = {i: -rate for (i, j), rate in self.rates.items() if j == self.start}
         return {self.start: self.exits[self.start], **returns}
 

@@ -140,7 +140,9 @@ class _Order:
             return (7, isinstance(base, Sum), getattr(base, "function", "") != "exp")
         if base == _T or (isinstance(base, Call) and base.function == "exp"):
             return (6, base != _T, self._rank(base))
-        if isinstance(base, Call) and not any(isinstance(x, Name | Law) for x in walk(base)):
+        if isinstance(base, Call) and not any(
+            isinstance(x, Name | Law | MeasureWord) for x in walk(base)
+        ):
             return (0, 1)
         if self._is_variable(base):
             return place_of_s
@@ -256,10 +258,16 @@ def _with_a_difference_reversed(node: Node) -> Node | None:
 
 
 def touched_up(node: Node) -> Node:
-    """Each exp(x)^n written as exp(n x), and each minus sign taken out of a sum over roots."""
+    """Powers of powers multiplied out, and each minus sign taken out of a sum over roots."""
 
     def rule(part: Node) -> Node:
         match part:
+            case Power(Call("sqrt", (square,)), Number(n)) if n % 2 == 0:
+                return trees.raised(square, n // 2)
+            case Power(Power(base, inner), Number() as exponent) if whole_number(exponent):
+                return Power(base, _merge(Product((exponent, inner))))
+            case Product(factors) if sum(isinstance(x, Number) for x in factors) > 1:
+                return _merge(part)
             case Power(Call("exp", (argument,)), Number() as exponent):
                 return Call("exp", (_merge(Product((exponent, argument))),))
             case Call("rootsum", (Negative(summand), *rest)):

@@ -31,15 +31,16 @@ class Outline:
     """Puts the rational pieces of solutions on a sheet, and keeps the parts that they name."""
 
     def __init__(
-        self, sheet: Sheet, hints: Hints, recipe: Recipe | None, *, factored: bool
+        self, sheet: Sheet, hints: Hints, recipe: Recipe | None, *, factored: bool, verbatim: bool
     ) -> None:
         self.sheet = sheet
         self.hints = hints
         self.has_followed_recipe = False
         self._recipe = recipe
         self._factored = factored
+        self._verbatim = verbatim
         self._parts: dict[Node, tuple[Node, Role]] = {}
-        self._labelled: dict[sympy.Expr, tuple[Solution, sympy.Symbol]] = {}
+        self._labelled: dict[sympy.Expr, tuple[Solution, Node]] = {}
         self._pieces: dict[Node, Node] = {}
         self._roots: dict[sympy.Expr, sympy.Symbol] = {}
         self._coefficients: dict[RationalFunction, sympy.Expr] = {}
@@ -63,14 +64,14 @@ class Outline:
                 return self._expression(closed_form(solution))
             case Combination(expr, parts):
                 keys = sorted(filter(expr.has, parts), key=lambda key: natural_order(str(key)))
-                named = {key: self._measure(key, parts[key]) for key in keys}
-                return from_sympy(expr.xreplace(named))
+                named = {from_sympy(key): self._measure(key, parts[key]) for key in keys}
+                return replaced(from_sympy(expr), named)
         assert isinstance(solution, Explicit)
         return self._expression(solution.expr)
 
     def _expression(self, expr: sympy.Expr) -> Node:
         """The tree of an expression whose rational coefficients are pieces."""
-        if expr.has(sympy.oo, -sympy.oo) and not expr.has(sympy.Integral):
+        if self._verbatim or (expr.has(sympy.oo, -sympy.oo) and not expr.has(sympy.Integral)):
             return from_sympy(expr)
         roots = {
             x: self._root(x.base) ** x.exp.p
@@ -93,15 +94,14 @@ class Outline:
     def _symbol(self) -> sympy.Symbol:
         return sympy.Symbol(f"#x{next(self._serial)}")
 
-    def _measure(self, key: sympy.Expr, solution: Solution) -> sympy.Symbol:
-        known, symbol = self._labelled.get(key, (None, None))
-        if known is not None and known == solution:
-            return symbol
-        is_taken = known is not None or key.is_Dummy
-        label = None if is_taken else from_sympy(self.hints.aliases.get(key, key))
-        symbol = self.part(self.node(solution, key), Role(keep=True, label=label))
-        self._labelled.setdefault(key, (solution, symbol))
-        return symbol
+    def _measure(self, key: sympy.Expr, solution: Solution) -> Node:
+        known = self._labelled.get(key)
+        if known and known[0] == solution:
+            return known[1]
+        label = None if known or key.is_Dummy else from_sympy(self.hints.aliases.get(key, key))
+        name = Name(self.part(self.node(solution, key), Role(keep=True, label=label)).name)
+        self._labelled.setdefault(key, (solution, name))
+        return name
 
     def _root(self, square: sympy.Expr) -> sympy.Symbol:
         if square not in self._roots:

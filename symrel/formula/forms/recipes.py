@@ -15,7 +15,8 @@ from symrel.formula.forms.form import Balance
 from symrel.formula.forms.naming import Family, subscript_of
 from symrel.formula.forms.outline import Outline
 from symrel.formula.forms.steps import write_steps
-from symrel.formula.solutions import Solution, substitute, terms_of
+from symrel.formula.inversion import closed_form
+from symrel.formula.solutions import Combination, Explicit, Inverse, Solution, substitute, terms_of
 from symrel.notation.atoms import Moment
 from symrel.notation.convert import from_sympy
 from symrel.notation.names import s
@@ -27,13 +28,13 @@ _MOST_EXIT_RATES = 10
 def by_steps(outline: Outline, measure: sympy.Expr) -> Node | None:
     """The steps that solve the balance equations."""
     balance = outline.hints.balance(measure)
-    return balance and write_steps(outline.sheet, balance)
+    return write_steps(outline.sheet, balance) if balance else None
 
 
 def by_kernel(outline: Outline, measure: sympy.Expr) -> Node | None:
     """N/D in the p_ij and mu_i of the embedded chain."""
     kernel = outline.hints.kernel(measure)
-    return kernel and outline.node(kernel)
+    return outline.node(kernel) if kernel else None
 
 
 def by_exit_rates(outline: Outline, measure: sympy.Expr, *, terms: int) -> Node | None:
@@ -96,4 +97,11 @@ def in_ratios(outline: Outline, solution: Solution) -> Solution:
             role = Role(Family.RATIO, subscript_of(failure.name), True, defined.get(value))
             rho = outline.part(from_sympy(value), role)
             point[target] = rho / failure if target is mean else rho * repair
-    return substitute(solution, point)
+    return substitute(_inverted(solution), point)
+
+
+def _inverted(solution: Solution) -> Solution:
+    """Time functions in closed form, so that their roots keep their shape under a substitution."""
+    if isinstance(solution, Combination):
+        return Combination(solution.expr, {k: _inverted(x) for k, x in solution.parts.items()})
+    return Explicit(closed_form(solution)) if isinstance(solution, Inverse) else solution

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import islice, product
+from itertools import islice
 
 from symrel.algebra.rational import RationalFunction
 from symrel.formula.forms import terms
@@ -37,7 +37,8 @@ def _best_method(flows: Flows) -> tuple[Sequence[str], bool]:
         return sheet.size()
 
     orders = islice(_orders(flows), 1 if len(flows.exits) > _FEW_STATES else None)
-    return min(product(dict.fromkeys(orders), (False, True)), key=size)
+    methods = [(order, subtract) for order in dict.fromkeys(orders) for subtract in (False, True)]
+    return min(methods, key=size)
 
 
 def _orders(flows: Flows) -> Iterator[tuple[str, ...]]:
@@ -100,8 +101,8 @@ def _solve(sheet: Sheet, flows: Flows, order: Sequence[str], subtract: bool) -> 
         }
         for i, inflow in inflows[k].items():
             losses[i] = terms.add(losses[i], terms.multiply(inflow, loss))
-            for j, rate in onward.items():
-                flow = terms.multiply(inflow, rate)
+            for j, outflow in onward.items():
+                flow = terms.multiply(inflow, outflow)
                 if i == j:
                     exits[i] = terms.add(exits[i], terms.negate(flow))
                 else:

@@ -100,9 +100,9 @@ def take_multiples(polynomial: Terms, divisor: Terms) -> tuple[Terms, Terms]:
         if not all(shift + m in left for m, _ in divisor):
             continue
         shares = [ratio(left[shift + m], c) for m, c in divisor]
-        share = min(shares, key=abs)
         if min(shares) < 0 < max(shares):
             continue
+        share = min(shares) if shares[0] > 0 else max(shares)
         if isinstance(left[product], int) and not (share := int(share)):
             continue
         quotient.append((shift, share))

@@ -84,10 +84,11 @@ def is_nameable(node: Node) -> bool:
 
 
 def replaced(node: Node, images: Mapping[Node, Node]) -> Node:
-    """A tree with some of its leaves exchanged for other trees."""
-    if parts := children(node):
-        return with_children(node, tuple(replaced(part, images) for part in parts))
-    return images.get(node, node)
+    """A tree with some of its names, measures or calls exchanged for other trees."""
+    if is_nameable(node) and node in images:
+        return images[node]
+    parts = children(node)
+    return with_children(node, tuple(replaced(part, images) for part in parts)) if parts else node
 
 
 def rewritten(node: Node, rule: Callable[[Node], Node]) -> Node:

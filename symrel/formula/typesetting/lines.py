@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 LINE = 100
 """The cost of one more line, against which the cost of a break is set."""
-BETWEEN_BRACKETS = 30
+BEFORE_EQUALS = 30
+BETWEEN_BRACKETS = 130
 IN_A_LIST = 150
 BETWEEN_FACTORS = 300
 LAST_RESORT = 2000
@@ -44,7 +45,7 @@ def broken(
         for end in range(start + 1, count + 1):
             slack = 1 - used / available
             cost = LINE + best[end] + (_OVERFLOW * (1 - slack) if slack < 0 else 0)
-            cost += _UNEVENNESS * slack**2 * (1 if end < count else 0.2)
+            cost += _UNEVENNESS * slack**2 * (1 if end < count else 0.7)
             cost += pieces[end].cost if end < count else 0
             if cost <= best[start]:
                 best[start], ends[start] = cost, end

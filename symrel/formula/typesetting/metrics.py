@@ -12,6 +12,10 @@ from enum import Enum, auto
 from functools import lru_cache
 
 
+def _commands(names: str) -> frozenset[str]:
+    return frozenset("\\" + name for name in names.split())
+
+
 def _table(entries: str) -> dict[str, float]:
     words = entries.split()
     return dict(zip(words[::2], map(float, words[1::2]), strict=True))
@@ -54,12 +58,10 @@ _THIN, _MEDIUM, _THICK = 1.67, 2.23, 2.78
 _SCRIPT_SPACE = 0.5
 _FRACTION_SIDES = 2.4
 
-_FONTS = frozenset(r"\mathrm \mathsf \mathbf \mathcal \mathbb \operatorname".split())
-_TEXTS = frozenset(r"\text \textrm \mbox".split())
-_OVER = frozenset(
-    r"\bar \hat \tilde \dot \overline \widehat \widetilde \mathit \boldsymbol".split()
-)
-_WORDS = frozenset(r"\exp \log \ln \sin \cos \sinh \cosh \min \max \lim \det".split())
+_FONTS = _commands("mathrm mathsf mathbf mathcal mathbb operatorname")
+_TEXTS = _commands("text textrm mbox")
+_OVER = _commands("bar hat tilde dot overline widehat widetilde mathit boldsymbol mathbin mathrel")
+_WORDS = _commands("exp log ln sin cos sinh cosh min max lim det")
 _LIMITS_BELOW = frozenset({r"\sum", r"\lim"})
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|.", re.DOTALL)
 
@@ -75,8 +77,8 @@ class _Kind(Enum):
 
 
 _KINDS = {
-    **dict.fromkeys(r"+ - * \times \cdot \pm \mathbin".split(), _Kind.BINARY),
-    **dict.fromkeys(r"= < > : \to \approx \le \ge \ne \in \mathrel".split(), _Kind.RELATION),
+    **dict.fromkeys({*"+-*", *_commands("times cdot pm mathbin")}, _Kind.BINARY),
+    **dict.fromkeys({*"=<>:", *_commands("to approx le ge ne in mathrel")}, _Kind.RELATION),
     **dict.fromkeys((*_WORDS, r"\int", r"\sum", r"\operatorname"), _Kind.OPERATOR),
     **dict.fromkeys("([", _Kind.OPEN),
     **dict.fromkeys(")]", _Kind.CLOSE),
@@ -148,7 +150,7 @@ class _Ruler:
             return self._text() * scale
         if token in _FONTS:
             return self._argument(level, _UPRIGHT) * (1 if token == r"\mathrm" else 1.2)
-        if token in _OVER or token in (r"\mathbin", r"\mathrel"):
+        if token in _OVER:
             return self._argument(level, font) * 1.05
         if token in (r"\sqrt", r"\boxed"):
             return self._argument(level, font) + (10 * scale if token == r"\sqrt" else 6.8)

@@ -25,6 +25,11 @@ _SIGNS = ("+", "-", "=")
 _GLUE = (r"\to", r"\,", WHERE.strip(), r"\text{ via }")
 _TIMES = r"\times "
 _SCANNED = re.compile(r"\\[A-Za-z]+|\\.|[{}()\[\] ]")
+_GROUP = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
+_OPERATOR = re.compile(
+    rf"(?:\\(?:sum|int|lim)(?:[_^](?:{_GROUP}|\w|\\\w+))+|\\frac\{{d\}}\{{dt\}})$"
+)
+"""A sign at the end of some text that should not be parted from what it acts on."""
 _AUTOMATIC = re.compile(r"\\(left|right)(?![A-Za-z])")
 
 
@@ -77,7 +82,8 @@ class Column:
         blocks = []
         for left, right in sides:
             first, *rest = self._lines("= " * bool(left) + right, self._width - hang)
-            if any(hang + latex_width("{}" + line) > self._width for line in (first, *rest)):
+            overflows = any(hang + latex_width("{}" + x) > self._width for x in (first, *rest))
+            if overflows or any(_OPERATOR.search(line) for line in (first, *rest)):
                 return None
             blocks.append([f"{left} &{first}", *("&" + line for line in rest)])
         return blocks
@@ -158,8 +164,8 @@ def _break_between(left: str, right: str) -> tuple[float | None, str]:
     if left in (*_SIGNS, *_GLUE, r"\times", r"\cdot") or right in _GLUE:
         return None, ""
     if right in _SIGNS:
-        return lines.BETWEEN_BRACKETS * (right == "="), ""
-    if re.search(r"\\(sum|int|lim)_(\S*|\{.*\})$", left) or left.endswith(r"\frac{d}{dt}"):
+        return lines.BEFORE_EQUALS * (right == "="), ""
+    if _OPERATOR.search(left):
         return lines.LAST_RESORT, ""
     if left.endswith(","):
         return lines.IN_A_LIST, ""

@@ -182,7 +182,7 @@ def _pieces(text: str) -> Iterator[Piece]:
         start, joiner, following = match.end(), match[0], text[match.end() : match.end() + 1]
         opener = "" if following in "+-=*·/" or word[-1] == "," else "× "
         if following in "+-=":
-            cost = lines.BETWEEN_BRACKETS * (following == "=")
+            cost = lines.BEFORE_EQUALS * (following == "=")
         elif word[-1] in "),":
             cost = lines.BETWEEN_BRACKETS if word[-1] == ")" else lines.IN_A_LIST
         else:

@@ -199,7 +199,11 @@ def readings(claim: Claim) -> list[Premises]:
     if systems[0].normalised:
         return [Premises(given, systems[0].normalised)]
     missing = [state for state in claim.model.states if state not in systems[0].rows]
-    choices = missing[:1] or [None, *(claim.model.states if systems[0].system.leaks else ())]
+    choices = (
+        [*missing[:1]]
+        if missing
+        else [None, *(claim.model.states if systems[0].system.leaks else ())]
+    )
     return [Premises(given, choice) for choice in choices]
 
 

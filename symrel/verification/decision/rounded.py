@@ -23,7 +23,7 @@ from symrel.verification.decision.digits import PrintedNumber
 from symrel.verification.decision.exponentials import exponential_polynomial, transform_of
 from symrel.verification.decision.points import region_of, written
 from symrel.verification.decision.sides import open_laws, side, values
-from symrel.verification.verdict import Witness
+from symrel.verification.verdict import Method, Witness
 
 _BITS = 400
 _DIGITS = 70
@@ -102,7 +102,7 @@ def compare_rounded(
             faults = ["Its terms are not the true ones: more than a digit or two is at fault."]
         if faults or beyond:
             reason = "The two differ by more than the rounding of the printed decimals."
-            method = "numerical" if numerical_parts(correct) else "certified"
+            method: Method = "numerical" if numerical_parts(correct) else "certified"
             return Decision("wrong", method, reason, beyond or witness, tuple(faults or ()))
         return _by_fitting(printed, solution, correct, model, witness)
 

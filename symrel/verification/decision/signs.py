@@ -95,7 +95,7 @@ def _by_roots(polynomial: Polynomial, variable: int) -> int | None:
     coefficients = [0] * (int(polynomial.degrees()[variable]) + 1)
     for powers, coefficient in polynomial.terms():
         coefficients[powers[variable]] = coefficient
-    roots = flint.fmpz_poly(coefficients).complex_roots()
+    roots: Any = flint.fmpz_poly(coefficients).complex_roots()
     if any(root.imag.is_zero() and not root.real <= 0 for root, _ in roots):
         return None
     return 1 if coefficients[-1] > 0 else -1
@@ -114,7 +114,8 @@ def _in_time(transform: RationalFunction, start: Fraction, end: Fraction) -> int
         program = programs[order]
         return program(balls.place({}).binding({t: flint.acb(time)})).real if program else _arb(0)
 
-    signs, pending = set(), [(start, end)]
+    signs: set[int] = set()
+    pending = [(start, end)]
     for _ in range(_MOST_INTERVALS):
         if not pending or len(signs) > 1:
             return signs.pop() if len(signs) == 1 else None

@@ -121,7 +121,8 @@ class _Renderer:
                 lines = "\n".join(_row(row, self._numbering.tag(block, i)) for i, row in rows)
                 return f"<div{_anchor(block.label)}>{lines}</div>"
             case Matrix():
-                return _row(self._typesetter.matrix(block))
+                size, row = self._typesetter.shrinkage(block), _row(self._typesetter.matrix(block))
+                return f'<div style="font-size: {size:.0%}">{row}</div>'
             case Comparison(sides):
                 share = WIDTH / len(sides) - 15
                 columns = "".join(

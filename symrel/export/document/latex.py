@@ -76,7 +76,7 @@ def render(
     for before, block in zip([None, *document.blocks], document.blocks, strict=False):
         # A blank line beside a display would end the paragraph that the display is part of.
         kinds = {type(before), type(block)}
-        is_joined = Paragraph in kinds and kinds & {Display, Matrix}
+        is_joined = kinds & {Paragraph, Table, Figure} and kinds & {Display, Matrix}
         body += "\n" * (0 if before is None else 1 if is_joined else 2) + renderer.block(block)
     body = f"{_FIT}\n\\begingroup\\allowdisplaybreaks\\sloppy\n\n{body}\n\n\\par\\endgroup\n"
     if fragment:

@@ -79,6 +79,14 @@ class Typesetter:
         array = f"\\begin{{array}}{{{columns}}}\n{body}\n\\end{{array}}"
         return f"{name}\\left[{array}\\right]{matrix.closing}"
 
+    def shrinkage(self, matrix: Matrix) -> float:
+        """By how much a matrix must be scaled to fit the text, with an em between its columns."""
+        widths = (
+            10 + max(layout.latex_width(writer.latex(x, self._symbols)) for x in column)
+            for column in zip(*matrix.rows, strict=True)
+        )
+        return min(1, (self.width - MARGINS) / (sum(widths) + MARGINS))
+
 
 def _packed(rows: list[str], width: float) -> list[str]:
     packed: list[str] = []

@@ -49,7 +49,7 @@ _NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 # From Pandoc's blue sans-serif to the look of a manuscript: pattern, replacement.
 _RESTYLING = {
     "word/styles.xml": [
-        (r'<w:color w:val="(0F4761|345A8A|4F81BD)"[^>]*>', ""),
+        (r'<w:color [^>]*"accent1"[^>]*>', ""),
         (
             r"<w:rFonts [^>]*Theme=[^>]*>",
             '<w:rFonts w:ascii="Times New Roman" w:hAnsi="Times New Roman"/>',

@@ -12,13 +12,14 @@ from symrel.export.document.structure import Equation, Maths, Matrix, Reference
 from symrel.export.reports.manuscript import Manuscript
 from symrel.export.reports.tradition import ByStateProbabilities
 from symrel.export.reports.trees import ONE, ZERO, minus, probability, total
+from symrel.formula.layout import latex_width
 from symrel.notation.atoms import Domain, Measure
 from symrel.notation.names import s
-from symrel.notation.tree import Call, Name, Node, walk
+from symrel.notation.tree import Call, Name, Node
 
 _MOST_COLUMNS = 14
-_LONGEST_DIAGONAL = 60
-"""Past this many symbols on the diagonal, the generator shows its exit rates by name."""
+_WIDEST_DIAGONAL = 350
+"""In points. Past this, the generator shows its exit rates by name."""
 
 
 class Kolmogorov(ByStateProbabilities):
@@ -86,7 +87,7 @@ class Kolmogorov(ByStateProbabilities):
         page, states = self.page, self.page.order
         diagonal = {state: page.tree(rate) for state, rate in self._exits.items()}
         named = []
-        if sum(len(list(walk(node))) for node in diagonal.values()) > _LONGEST_DIAGONAL:
+        if sum(latex_width(page.maths(x).latex) for x in diagonal.values()) > _WIDEST_DIAGONAL:
             letter = page.symbols.letter("exit rate", "q", "nu")
             for state in (state for state in states if self._exits[state].is_Add):
                 name = page.symbols.name(f"exit[{state}]", page.symbols.on_path(letter, [state]))

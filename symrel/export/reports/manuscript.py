@@ -17,10 +17,12 @@ from symrel.export.document.structure import (
     Display,
     Document,
     Equation,
+    Figure,
     Heading,
     Inline,
     Maths,
     Paragraph,
+    Table,
     Text,
     inlines,
 )
@@ -47,6 +49,8 @@ _MOST_NODES = 6000
 _MOST_TERMS = 800
 """Past this, no way of writing a quotient brings it down to that size."""
 _FEWEST_BRACKETED = 4
+_MOST_RATES = 4
+"""A sum of so few rates needs no name of its own beside the model's defined ones."""
 
 REFUSALS = (UnsupportedError, LimitError)
 """What the engine raises for a fair question that it cannot answer."""
@@ -78,12 +82,15 @@ class Manuscript:
         self.blocks.append(Heading(text, level))
 
     def say(self, template: str, *insertions: Inline | Text) -> None:
-        """Add a sentence, to the last paragraph if nothing has come after it."""
+        """Add a sentence, to the last paragraph if only floats have come after it."""
         sentence = prose(template, *insertions)
-        if self.blocks and isinstance(last := self.blocks[-1], Paragraph):
-            self.blocks[-1] = Paragraph([*inlines(last.text), " ", *sentence])
-        else:
-            self.blocks.append(Paragraph(sentence))
+        for i, block in reversed(list(enumerate(self.blocks))):
+            if isinstance(block, Paragraph):
+                self.blocks[i] = Paragraph([*inlines(block.text), " ", *sentence])
+                return
+            if not isinstance(block, Table | Figure):
+                break
+        self.blocks.append(Paragraph(sentence))
 
     def excuse(self, what: Text, error: SymrelError) -> None:
         """Say, in its place, why something is missing."""
@@ -210,9 +217,8 @@ class Manuscript:
         for left, right in reversed(form.where):
             value = shortened(right)
             terms = value.terms if isinstance(value, Sum) else (value,)
-            is_named = any(isinstance(x, Name) and x.name in self.model.definitions for x in terms)
-            is_short = len(terms) <= 2 and all(map(self._is_rate, terms))
-            if isinstance(left, Name) and is_named and is_short:
+            is_short = len(terms) <= _MOST_RATES and all(map(self._is_rate, terms))
+            if isinstance(left, Name) and is_short:
                 short[left] = value
             else:
                 where.insert(0, (left, value))

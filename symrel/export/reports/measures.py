@@ -110,7 +110,7 @@ def _derive(
     if any(isinstance(node, Number) and node.text for node in walk(right)):
         page.say("With the numbers rounded,")
     else:
-        page.say("In the parameters of the model," if worked else "The closed form is")
+        page.say("In closed form," if worked else "The closed form is")
     page.show([Equation(left, right)], with_measures=True)
     return True
 

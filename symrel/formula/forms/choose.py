@@ -69,11 +69,9 @@ def make_form(
         raise NoClosedFormError(numerical[0].reason)
     if name == "short":
         return _rounded(solution, hints, digits)
-    if (
-        form := _named(solution, hints)
-        if name == "named"
-        else compose(solution, name, _STYLES[name], hints)
-    ):
+    if name == "named":
+        return _named(solution, hints)
+    if form := compose(solution, name, _STYLES[name], hints):
         return form
     raise UnsupportedError(f"The '{name}' form needs {_NEEDS[name]}. Choose another form.")
 

@@ -136,11 +136,8 @@ class Draft:
         def value(key: Node) -> Node:
             if key not in self._vast:
                 return finished(self.parts[key])
-            return (
-                replaced(self._vast[key], images)
-                if self._used(self.parts[key])
-                else self._vast[key]
-            )
+            vast = self._vast[key]
+            return replaced(vast, images) if self._used(self.parts[key]) else vast
 
         where = tuple((finished(key), value(key)) for key in listed)
         return Form(name, finished(self.body), where, reserved)

@@ -237,9 +237,8 @@ class Sheet:
     def _is_known(self, expr: sympy.Expr) -> bool:
         """Whether an expression is a polynomial in the letters that the formula has."""
         value = _rational(expr)
-        return len(value.denominator) == 1 and self.alphabet.generators.keys() >= {
-            *value.generators
-        }
+        has_letters = all(generator in self.alphabet.generators for generator in value.generators)
+        return has_letters and len(value.denominator) == 1
 
     def _known_definitions(self) -> list[tuple[str, sympy.Expr]]:
         return [(name, x) for name, x in self._model_definitions.items() if self._is_known(x)]

@@ -171,7 +171,7 @@ class TimeFunction:
         """
         count, longest = len(self._points.nodes), max(law.median for law in self._laws)
         top = 3 * math.pi / self._shortest_cycle
-        while top > seen:
+        while top > max(seen, 1 / (count * longest)):
             if count > _MOST_EIGENVALUES:
                 return top
             grid = Grid(0.0, top / 64, 33, 32)

@@ -43,6 +43,8 @@ def evaluate(
             if measure.domain == Domain.LAPLACE:
                 raise UnsupportedError("A transform is computed numerically only for s >= 0.")
             raise InputError(f"The time t = {plain(ascending[0])} is negative.")
+        if not all(x == 0 or 1e-60 < number(x) < 1e60 for x in ascending):
+            raise UnsupportedError("A number is computed only for t or s between 1e-60 and 1e60.")
         values, method = _values(model, measure, ascending, digits, thorough=False)
         if method == "elimination" and any(map(_underflowed, values)):
             values, method = _values(model, measure, ascending, digits, thorough=True)

@@ -123,7 +123,7 @@ class Passage:
             panels.append(panel)
             if (abs(panel.series[0]) * panel.end <= 1e-19 * flow.read + 1e20 * FLOOR).all():
                 break
-            if panel.end > 1e60:
+            if panel.end > 1e45:
                 names, moment = ", ".join(self._laws), "variance" if power else "mean"
                 raise UnsupportedError(f"The time of {names} seems to have no finite {moment}.")
         return Curves(panels)

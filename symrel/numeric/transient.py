@@ -210,7 +210,7 @@ def _extrapolated(
         return np.concatenate([probabilities, earned])
 
     def read(state: Any) -> Floats:
-        return state[size:] if cumulative else state[:size] @ gains
+        return np.asarray(state[size:] if cumulative else state[:size] @ gains)
 
     state, error, found = np.append(start, [0, 0]), np.zeros(size + 2), []
     # Gaps that differ only by rounding share their eliminations.

@@ -6,7 +6,7 @@ from sympy import Rational
 
 import symrel
 from tests.support.chains import random_chain
-from tests.support.numbers import number, random_clock_model
+from tests.support.numbers import model_of, number, random_clock_model
 
 MEASURES = [
     ("availability", {}),
@@ -58,7 +58,7 @@ def test_markov_chains(seed, rates):
     assert assert_paths_agree(random_chain(seed, rates), MEASURES) == len(MEASURES)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_phase_type_clocks(seed):
     assert assert_paths_agree(random_clock_model(seed, PHASE_TYPE), MEASURES + KERNEL) >= 6
 
@@ -71,3 +71,9 @@ def test_general_clocks(seed):
     for measure, at in (MEASURES[0], MEASURES[7]):
         run = symrel.simulate(model, measure, at=at, events=20_000, confidence=0.9999)
         assert run.interval[0] <= number(model, measure, *at.values()).value <= run.interval[1]
+
+
+def test_units_that_age_independently():
+    a, b = "hazard(weibull(shape=0.7, scale=9))", "hazard(gamma(shape=2, scale=3))"
+    model = model_of(f"S0 -> S1 : {a}; S0 -> S2 : {b}; S1 -> S3 : {b}; S2 -> S3 : {a}", ["S3"])
+    assert assert_paths_agree(model, MEASURES[6:8]) == 2

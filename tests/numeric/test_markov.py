@@ -72,6 +72,8 @@ def test_refusals_name_the_cause():
         number(model_of("S0 -> S1 : mu", ["S1"]), "mtsf")
     with pytest.raises(symrel.InputError, match="t = -1 is negative"):
         number(model_of(DUPLEX, ["S2"]), "availability(t)", -1)
+    with pytest.raises(symrel.UnsupportedError, match="between 1e-60 and 1e60"):
+        number(model_of(DUPLEX, ["S2"]), "availability(t)", "1e400")
 
 
 def independent_units(rates):

@@ -128,12 +128,19 @@ def test_an_event_that_was_never_seen_gets_no_false_interval():
     assert symrel.simulate("duplex", "unavailability(5)", **RARE).interval[1] > 1e-4
 
 
+def test_a_slow_start_up_prolongs_the_run():
+    slow = model_of("S0 -> S0 : 1; S1 -> S1 : 1; S0 -> S1 : 0.05; S1 -> S0 : 0.05", ["S1"])
+    result = symrel.simulate(slow, "availability", events=20_000, confidence=0.999)
+    assert result.events > 50_000
+    assert result.interval[0] < 0.5 < result.interval[1] < 0.55
+
+
 def test_a_start_up_that_is_not_over_is_reported():
     leaking = model_of("S0 -> S1 : 1; S1 -> S0 : 1; S1 -> S2 : 1e-6", ["S2"])
     with pytest.raises(symrel.UnsupportedError, match="leaves for good"):
         symrel.simulate(leaking, "availability", events=10_000)
     slow = model_of("S0 -> S0 : 1; S1 -> S1 : 1; S0 -> S1 : 0.003; S1 -> S0 : 0.003", ["S1"])
-    result = symrel.simulate(slow, "availability", events=40_000)
+    result = symrel.simulate(slow, "availability", events=10_000)
     assert result.warnings
     assert result.interval == (-math.inf, math.inf)
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from symrel.numeric.functions import Floats, number
 from symrel.numeric.simulation.paths import Paths, System
 
 GROUPS = 50
+_MARKS = 5
+"""A long history is looked at after 1/16, 1/8, 1/4, 1/2 and all of its length."""
 _MOST_AT_ONCE = 25_000
 _FEW, _SEVERAL = 10, 100
 """So many histories must differ from the rest for an interval, and for a good one."""
@@ -32,6 +35,41 @@ class Sample(NamedTuple):
     means: Floats
     doubt: float = 0.0
     """What the spread of the means cannot show, since it is too rare. It may be infinite."""
+
+
+class _Mark(NamedTuple):
+    """Where each history is at a time of its own, and what it has earned."""
+
+    times: Floats
+    earned: Floats
+    nodes: Any
+
+    def since(self, earlier: _Mark) -> Floats:
+        return (self.earned - earlier.earned) / (self.times - earlier.times)[:, None]
+
+
+def _is_drifting(marks: Sequence[_Mark], classes: Any) -> bool:
+    """Whether the averages over earlier windows differ from those over the last, or predict them.
+
+    The earliest windows belong to the start-up. Drift is far easier to see there, and if there is
+    none, what is left of it in the later ones is negligible.
+    """
+    *windows, last = (b.since(a) for a, b in pairwise(marks))
+    size = abs(last).max(axis=0)
+    for halvings, window in enumerate(reversed(windows), 1):
+        # A short window may miss a rare event altogether, and then understates its own spread.
+        spread = np.maximum((window - last).std(axis=0), last.std(axis=0) * 2 ** (halvings / 4))
+        noise = 3.5 * spread / math.sqrt(len(last)) + 1e-9 * size
+        if (abs((window - last).mean(axis=0)) > noise).any():
+            return True
+    # Histories in different closed classes differ for good, which is no sign of a start-up.
+    labels = classes[marks[-1].nodes]
+    for label in np.unique(labels):
+        for averages in (last, windows[-1]):
+            averages[labels == label] -= averages[labels == label].mean(axis=0)
+    memory = (last * windows[-1]).mean(axis=0)
+    bound = 3.5 * last.std(axis=0) * windows[-1].std(axis=0) / math.sqrt(len(last))
+    return bool((memory > bound + 1e-18 * size**2).any())
 
 
 @dataclass
@@ -113,24 +151,17 @@ class Experiments:
                 "The rates vary with calendar time, so no finite run shows a long-run value. "
                 "Ask for a time function, such as availability(t)."
             )
-        classes = closed_classes([[arrow.target for arrow in row] for row in chain.arrows])
-        recurrent = np.zeros(len(chain.states), dtype=bool)
-        recurrent[[node for members in classes for node in members]] = True
+        closed = closed_classes([[arrow.target for arrow in row] for row in chain.arrows])
+        classes = np.full(len(chain.states), -1)
+        for label, members in enumerate(closed):
+            classes[members] = label
+        recurrent = classes >= 0
         # Only the number of histories can tell the share of each closed class.
-        count = GROUPS * max(4, self.budget // (200_000 if len(classes) == 1 else 30_000))
+        count = GROUPS * max(4, self.budget // (200_000 if len(closed) == 1 else 30_000))
         gains = system.gains(rewards)
         paths = Paths(system, count, self.draw, gains, np.zeros_like(recurrent))
-        # Histories of unequal lengths, lest a periodic system be cut off at the same phase in all.
-        ends = self.draw.uniform(0.75, 1.25, count) * _shortest_time(system)
-        stuck = np.array([not row for row in chain.arrows])
-        marks: list[tuple[Floats, Any]] = []
-        while len(marks) < 3 or (paths.work < 0.7 * self.budget and not stuck[marks[-3][1]].all()):
-            ends = 2 * ends
-            if not paths.run(ends, 20 * self.budget + 100_000):
-                raise UnsupportedError(f"The system is too stiff to reach its long run. {_MORE}")
-            marks = [*marks[-2:], (paths.earned.copy(), paths.nodes.copy())]
-        self._record(paths)
-        (quarter, nodes), (half, _), (whole, _) = marks
+        marks = self._settle(system, paths, classes)
+        nodes, whole = marks[-3].nodes, marks[-1]
         if unsettled := int((~recurrent[nodes]).sum()):
             raise UnsupportedError(
                 f"After the start-up, {unsettled} of {count} histories were still in states that "
@@ -143,21 +174,30 @@ class Experiments:
                 + f" or to {len(unseen) - 1} more of the states" * (len(unseen) > 1)
                 + ". The interval leaves out what happens there."
             )
-        rates = (whole - quarter) / (0.75 * ends[:, None])
-        drift = (2 * (whole - half) - 4 * (half - quarter)) / ends[:, None]
-        spans = np.where(
-            np.ptp(gains[0][recurrent], axis=0)
-            + abs(gains[1][recurrent[system.sources]]).sum(axis=0),
-            math.inf,
-            0,
-        )
-        samples = self._samples(system, rates, spans)
-        noise = 4 * drift.std(axis=0) / math.sqrt(count) + 1e-9 * abs(rates).max(axis=0)
-        if (drifting := abs(drift.mean(axis=0)) > noise).any():
-            self._warn(f"The estimate was still drifting: the start-up is not over. {_MORE}")
-        return [
-            x._replace(doubt=math.inf) if d else x for x, d in zip(samples, drifting, strict=True)
-        ]
+        varying = np.ptp(gains[0][recurrent], axis=0) > 0
+        varying |= gains[1][recurrent[system.sources]].any(axis=0)
+        samples = self._samples(system, whole.since(marks[-3]), np.where(varying, math.inf, 0))
+        if not _is_drifting(marks, classes):
+            return samples
+        self._warn(f"The estimate was still drifting: the start-up is not over. {_MORE}")
+        return [sample._replace(doubt=math.inf) for sample in samples]
+
+    def _settle(self, system: System, paths: Paths, classes: Any) -> list[_Mark]:
+        """Double the histories until the budget is spent, and a few more times if they drift."""
+        # Histories of unequal lengths, lest a periodic system be cut off at the same phase in all.
+        ends = self.draw.uniform(0.75, 1.25, len(paths.now)) * _shortest_time(system) / 8
+        stuck = np.array([not row for row in system.chain.arrows])
+        marks: list[_Mark] = []
+        while len(marks) < _MARKS or not (
+            stuck[marks[0].nodes].all()
+            or paths.work > self.budget * (4 if _is_drifting(marks, classes) else 0.7)
+        ):
+            ends = 2 * ends
+            if not paths.run(ends, 20 * self.budget + 100_000):
+                raise UnsupportedError(f"The system is too stiff to reach its long run. {_MORE}")
+            marks = [*marks[1 - _MARKS :], _Mark(ends, paths.earned.copy(), paths.nodes.copy())]
+        self._record(paths)
+        return marks
 
     def _replicate(
         self, start: Callable[[int], Paths], until: float, read: Callable[[Paths], Floats]

@@ -164,6 +164,12 @@ def test_lines_break_between_the_outermost_terms():
     assert all(line.startswith(r"&\quad + \nu") for line in later)
 
 
+def test_lines_start_at_the_margin_if_that_keeps_terms_whole():
+    node = parse(" + ".join(["0.0198187 exp(-1.23456 t) cos(0.123456 t)"] * 3))
+    latex = layout.break_equation(parse("availability(t)"), node, width=187)
+    assert r"\times" not in latex
+
+
 def test_a_sum_longer_than_a_page_is_cut_into_parts():
     node = parse(" + ".join(f"{7**9} lambda{i}^2 mu{i}" for i in range(200)))
     blocks = layout.latex_blocks(Form("short", node), Name("X"), width=layout.TWO_COLUMN)

@@ -70,10 +70,12 @@ class Column:
         hang = max(map(latex_width, lefts))
         sides = list(zip(lefts, rights, strict=True))
         blocks = self._hanging(sides, hang) if hang <= _LONGEST_HANG * self._width else None
-        blocks = blocks or [
-            ["&" + line for line in self._lines(left + " = " * bool(left) + right, self._width)]
-            for left, right in sides
-        ]
+        if not blocks or _broken_terms(blocks):
+            flush = [
+                ["&" + line for line in self._lines(left + " = " * bool(left) + right, self._width)]
+                for left, right in sides
+            ]
+            blocks = min(filter(None, (blocks, flush)), key=_broken_terms)
         body = ", \\\\\n".join(" \\\\\n".join(block) for block in blocks)
         return f"\\begin{{split}}\n{body.lstrip()}\n\\end{{split}}"
 
@@ -108,6 +110,11 @@ class Column:
             lambda text, is_first: latex_width("{}" * (not is_first or text[0] == "=") + text),
         )
         return [first, *(_INDENT + line for line in rest)]
+
+
+def _broken_terms(blocks: list[list[str]]) -> int:
+    """How many lines start between the factors of a term."""
+    return sum(line.startswith("&" + _INDENT + _TIMES) for block in blocks for line in block)
 
 
 def _is_exponential(node: Node) -> bool:

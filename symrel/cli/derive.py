@@ -27,7 +27,7 @@ _STATE_DOMAINS = {"long-run": "", "t": "(t)", "s": "(s)"}
     "--form",
     default="short",
     metavar="FORM",
-    help="short (the default), factored, expanded, parts, named, ratios or kernel.",
+    help="short (the default), factored, expanded, parts, named, ratios, kernel or steps.",
 )
 @click.option("--format", "format_", type=click.Choice(_FORMATS), default="text", help="Output.")
 @click.option("--digits", type=click.IntRange(min=1), default=6, help="Significant digits shown.")

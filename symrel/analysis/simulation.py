@@ -36,9 +36,11 @@ class Simulation:
             return f"{'-' * (low < 0)}oo"
         if math.isinf(high - low):
             return f"{self.estimate:.4g}, with no confidence interval".replace("inf,", "oo,")
+        if high - low <= 1e-11 * abs(self.estimate):
+            return f"{self.estimate:.10g}, alike in every history"
         # Two digits of the half-width are all that the interval can vouch for.
         size, half = max(abs(low), abs(high)), (high - low) / 2
-        digits = min(12, 2 + _magnitude(size) - _magnitude(half)) if half else 1
+        digits = 2 + _magnitude(size) - _magnitude(half)
         centre, *ends = (f"{x:#.{digits}g}".removesuffix(".") for x in (self.estimate, low, high))
         return f"{centre}, {100 * self.confidence:g}% confidence interval {' to '.join(ends)}"
 

@@ -214,8 +214,5 @@ class _Equations:
     def steps(self, first: float, last: float) -> Iterator[Step]:
         """The panels up to `last`, with full relative accuracy from `first` on."""
         turns = {float(number(x)) for expr in self._varying for x in kinks(expr, t)}
-        for stop in [*sorted(x for x in turns if x < last), last]:
-            start = self.flow.position
-            near = first if first > start else 2 * start
-            yield from self.flow.advance(min(stop, near))
-            yield from self.flow.extend(stop)
+        for stop in sorted({first, last, *(x for x in turns if x < last)}):
+            yield from self.flow.advance(stop)

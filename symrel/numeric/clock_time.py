@@ -95,7 +95,7 @@ class TimeFunction:
         terms = self._terms(last)
         values, errors = inversion.invert(self._transform, times, size, self._roughness, terms)
         # What leaks in from 5 times later is at most exp(5 - 36) times the later size, if f rises.
-        errors += 2e-13 * later_size + self._kernel_error * (size + abs(values))
+        errors += 2e-13 * later_size + self._kernel_error(1 / last) * (size + abs(values))
         return map(arb, values.tolist(), errors.tolist())
 
     @cached_property
@@ -142,10 +142,9 @@ class TimeFunction:
                 found[node].append((age, masses[0] if self._cumulative else jumps[0], moves))
         return found
 
-    @cached_property
-    def _kernel_error(self) -> float:
-        """The relative errors of the periods, added up."""
-        moments = [curves.moment(0) for curves in self._curves.values()]
+    def _kernel_error(self, s: float) -> float:
+        """The relative errors of the periods, as far as ages near 1 / s count, added up."""
+        moments = [curves.discounted(s) for curves in self._curves.values()]
         return sum(
             2 * (errors[1:] / (values[1:] + 1e30 * FLOOR)).max() for values, errors in moments
         )

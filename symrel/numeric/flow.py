@@ -106,7 +106,7 @@ class Flow:
         """Go on to `end`. The functions may jump or be singular only here and there."""
         if end > self.position:
             self._origin = self.position
-            near = self._near(end)
+            near = self._near(min(end, 2 * self.position or end))
             self._width = near - self.position
             # What starts from 0 is to be accurate against the size that it will soon have.
             pilot = self._attempt(near)

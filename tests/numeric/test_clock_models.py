@@ -187,6 +187,13 @@ def test_a_huge_time_gives_the_limit():
     assert_honest(number(model, "availability(t)", 10**12), Rational(1, 2), 1e-9)
 
 
+def test_a_tiny_time_keeps_its_digits_beside_a_usual_one():
+    early, _ = numbers(
+        unit("weibull(shape=3/2, scale=1)", "uniform(1, 2)"), "unavailability(t)", "1e-10", 5
+    )
+    assert_honest(early, 1 - exp(-Rational(1, 10**15)), 1e-9)
+
+
 def test_a_singular_density_in_time():
     model = unit("weibull(shape=1/2, scale=1)", "exponential(1)")
     assert_honest(number(model, "reliability(t)", 4), exp(-2), 1e-8)

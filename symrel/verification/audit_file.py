@@ -153,7 +153,7 @@ class AuditFile:
         declared = self._load(model) if model else self.model
         if declared is None:
             raise InputError('Neither the claim nor the audit names a model: model = "model.toml".')
-        keys: dict[str, Any] = {}
+        keys: dict[str, Any] = {"content": None}
         with reading.at(*here):
             keys["content"] = self._content(reading, kind, here)
             keys["at"] = _settings(reading, *here, "at")
@@ -182,7 +182,7 @@ class AuditFile:
             part=reading.choice(["numerator", "denominator"], *here, "part"),
             convention=reading.choice(["rows", "columns"], *here, "convention"),
             note=reading.text(*here, "note"),
-            **{"content": None, **keys},
+            **keys,
         )
         reading.finish()
         return claim
@@ -228,7 +228,7 @@ def _kind(reading: Reading, here: Keys) -> str:
     table = reading.table(*here)
     reading.allow(_CLAIM_KEYS, *here)
     reading.finish()
-    kinds = [key for key in table if key in _KEYS_BY_KIND]
+    kinds: list[str] = [key for key in table if key in _KEYS_BY_KIND]
     if len(kinds) != 1:
         reading.fault(
             f"A claim has exactly one of the keys {', '.join(kinds or _KEYS_BY_KIND)}.", *here

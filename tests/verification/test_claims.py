@@ -10,6 +10,7 @@ P1' = 2 lambda P0 - (lambda + mu) P1 + mu P2
 P2' = lambda P1 - mu P2
 """
 LEAKY = EQUATIONS.replace(" + mu P2", "")
+WITHIN = "printed = 'mu/(2 lambda^2)'\nrange = { lambda = [0, 0.01], mu = [1, 9] }\ntolerance = "
 RATES = "at = { lambda = 0.2, mu = 0.1 }\n"
 
 
@@ -22,6 +23,8 @@ def block(key, text, label="(1)"):
     [
         ("equations", EQUATIONS, []),
         ("equations", "2 lambda P0 = mu P1", []),
+        ("equations", "P1 = (2 lambda/mu) P0\nP0 + P1 + P2 = 1", []),
+        ("equations", "2 lambda P0 = 2 mu P1", ["the coefficient of P1 in the equation for P0"]),
         ("equations", LEAKY, ["the coefficient of P2 in the equation for P1"]),
         ("equations", EQUATIONS + "P0(0) = 0", ["P0(0)"]),
         ("matrix", "-2 lambda, 2 lambda, 0\nmu, -lambda - mu, lambda\n0, mu, -mu", []),
@@ -38,6 +41,10 @@ def test_systems_are_compared_term_by_term(tmp_path, key, text, places):
     verdict = claim(tmp_path, block(key, text))
     assert [difference.place for difference in verdict.differences] == places
     assert verdict.verdict == ("wrong" if places else "holds")
+
+
+def test_a_normalisation_is_checked_too(tmp_path):
+    assert claim(tmp_path, block("equations", EQUATIONS + "P0 + P1 = 1")).verdict == "wrong"
 
 
 def test_a_leak_is_located(tmp_path):
@@ -110,7 +117,8 @@ def test_a_recursion_is_solved_as_printed(tmp_path, source, expected):
     ("keys", "expected"),
     [
         (
-            "characteristic = 'x^3 + (3 lambda + 2 mu) x^2 + (2 lambda^2 + 2 lambda mu + mu^2) x = 0'",
+            "characteristic = 'x^3 + (3 lambda + 2 mu) x^2 + (2 lambda^2 + 2 lambda mu + mu^2) x"
+            " = 0'",
             "holds",
         ),
         (
@@ -236,13 +244,13 @@ def test_a_part_is_mended_on_its_own_scale(tmp_path):
         # The relative error is 3 lambda/(3 lambda + mu).
         (
             "mtsf",
-            "printed = 'mu/(2 lambda^2)'\ntolerance = 0.03\nrange = { lambda = [0, 0.01], mu = [1, 9] }",
+            WITHIN + "0.03",
             "holds",
             "exact",
         ),
         (
             "mtsf",
-            "printed = 'mu/(2 lambda^2)'\ntolerance = 0.01\nrange = { lambda = [0, 0.01], mu = [1, 9] }",
+            WITHIN + "0.01",
             "wrong",
             "certified",
         ),

@@ -66,7 +66,7 @@ def _within_tolerance(claim: Claim, printed: Solution, correct: Solution) -> Dec
         if part.witness:
             point = {sympy.Symbol(x): sympy.Rational(value) for x, value in part.witness.at.items()}
             a, b = (values(result, [point], 12)[0] for result in (printed, correct))
-            witness = a and b and witness_at(part.witness.at, a, b)
+            witness = witness_at(part.witness.at, a, b) if a and b else None
             return replace(part, reason=f"It is not within {bound}.", witness=witness)
     if any(part.outcome == "undecided" for part in parts):
         return undecided(f"It is within {bound} at sample points, but no proof was found.")

@@ -134,8 +134,10 @@ def _numeric_roots(claim: Claim, nodes: Sequence[Node], polynomial: RationalFunc
     coefficients = [0] * (int(polynomial.numerator.total_degree()) + 1)
     for powers, coefficient in polynomial.numerator.terms():
         coefficients[sum(powers)] = coefficient
-    left = [root for root, n in flint.fmpz_poly(coefficients).complex_roots() for _ in range(n)]
-    balls, matched = [_ball(claim, node) for node in nodes], {}
+    roots: Any = flint.fmpz_poly(coefficients).complex_roots()
+    left = [root for root, n in roots for _ in range(n)]
+    balls = [_ball(claim, node) for node in nodes]
+    matched: dict[int, Any] = {}
     # The most precise values choose first, so that a coarse one does not take their root.
     for exact_only in (True, False):
         for n in sorted({*range(len(nodes))} - matched.keys(), key=lambda n: float(balls[n].rad())):

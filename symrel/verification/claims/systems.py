@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
 import sympy
 
-from symrel.errors import InputError, UnsupportedError, suggestion
+from symrel.errors import InputError, SymrelError, UnsupportedError, suggestion
+from symrel.notation.atoms import AtTime, Domain, MeasureAtom, TimeDerivative
 from symrel.notation.convert import from_sympy
+from symrel.notation.reader import parse_equations
 from symrel.notation.tree import Number
 from symrel.notation.writer import plain
 from symrel.readers.equations import LinearSystem
@@ -35,6 +38,11 @@ def check_system(claim: Claim) -> Verdict:
         if state not in model.states:
             raise InputError(f"The model has no state {state}.{suggestion(state, model.states)}")
     true = generator(model)
+    steady = _steady_equations(claim)
+    lines = printed.system.lines
+    # A balance equation may be divided through or combined with others, and still be true.
+    rearranged = {x for x in lines if lines[x] in steady and steady[lines[x]].outcome == "holds"}
+    printed = replace(printed, rows=tuple(x for x in printed.rows if x not in rearranged))
     places = _decided(claim, printed, true)
     differences = [
         Difference(
@@ -45,6 +53,11 @@ def check_system(claim: Claim) -> Verdict:
     ]
     differences += _initial_differences(claim, printed)
     decision = _together(printed, places, len(differences))
+    sums = [found for line, found in steady.items() if line not in lines.values()]
+    if not differences and (failed := [found for found in sums if found.outcome == "wrong"]):
+        decision = replace(failed[0], reason="The normalisation does not add up to 1.")
+    elif not differences and rearranged:
+        decision = replace(decision, reason="Every equation is true of the model.")
     try:
         claim.check_names(shown.values())
     except UnknownNameError as error:
@@ -60,6 +73,21 @@ def check_system(claim: Claim) -> Verdict:
         follows=follows,
         diagnosis=[*remarks, *findings, *(_leaks(claim, printed, true) if differences else ())],
     )
+
+
+def _steady_equations(claim: Claim) -> dict[int, Decision]:
+    """Whether the long-run probabilities satisfy each equation without a derivative, by line."""
+    found = {}
+    text = claim.content if claim.kind == "equations" else ""
+    for equation in parse_equations(text, claim.vocabulary.scope) if text else ():
+        sides = [claim.vocabulary.expr(node) for node in (equation.left, equation.right)]
+        if not any(expr.has(TimeDerivative, AtTime) for expr in sides):
+            atoms = sides[0].atoms(MeasureAtom) | sides[1].atoms(MeasureAtom)
+            limits = {x: MeasureAtom(replace(x.content, domain=Domain.LONG_RUN)) for x in atoms}
+            with suppress(SymrelError):  # it is then compared term by term alone
+                left, right = (side(expr.xreplace(limits)) for expr in sides)
+                found[equation.line_offset] = compare(left, right, claim.model)
+    return found
 
 
 def _tidy(expr: sympy.Expr) -> sympy.Expr:

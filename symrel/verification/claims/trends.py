@@ -161,11 +161,8 @@ def _shape(
         )
     curves = list(_curves(measure, x, ranges, model))
     if sign is not None:
-        witness = (
-            _change(x, *curves[0][len(curves[0]) // 4 :: len(curves[0]) // 2][:2], claimed)
-            if curves
-            else None
-        )
+        ends = [(curve[len(curve) // 4], curve[-len(curve) // 4]) for curve in curves]
+        witness = _change(x, *ends[0], claimed) if ends else None
         return Decision(
             "wrong", method, f"It {_PHRASES[sign]} {x}{' throughout' * abs(sign)}.", witness
         )
@@ -200,7 +197,7 @@ def _curves(
 ) -> Iterator[list[tuple[Point, Estimate]]]:
     """The measure along one parameter, for several values of the others."""
     for base in samples(free_symbols(measure) - {x}, ranges, model, 12):
-        points = [{**base, x: value} for value in grid(x, ranges, model)]
+        points: list[Point] = [{**base, x: value} for value in grid(x, ranges, model)]
         points = [point for point in points if region_of(model).admits(point)]
         rows = zip(points, values(measure, points, 12), strict=True)
         if len(curve := [(point, value) for point, value in rows if value]) >= 4:

@@ -24,7 +24,7 @@ from symrel.verification.decision.sides import is_in_symbols, values
 from symrel.verification.verdict import Method
 
 _SCALE = sympy.Dummy("scale")
-_TINY = sympy.Rational(1, 10**30)
+_TINY = sympy.Rational(1, 10**20)
 _DIGITS = 200
 _MOST_TERMS = 200
 

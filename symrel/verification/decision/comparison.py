@@ -28,6 +28,8 @@ from symrel.verification.decision.sides import (
 )
 from symrel.verification.verdict import Method, Outcome, Witness
 
+DIFFER = "The two differ."
+
 _SAMPLES = 16
 _SAMPLE_DIGITS = 120
 _MOST_DIGITS = 3000
@@ -152,7 +154,7 @@ def _best_witness(
     short = len(texts) == 2 and max(map(len, texts)) <= 13
     witness = Witness(at, *texts) if short else witness_at(at, a, b)
     method = "exact" if len(texts) == 2 else method_of(a, b)
-    return Decision("wrong", method, "The two differ.", witness)
+    return Decision("wrong", method, DIFFER, witness)
 
 
 def method_of(*estimates: Estimate) -> Method:

@@ -55,7 +55,7 @@ _INVERSES: dict[str, Callable[[float], float]] = {
 _TOLERANCE = 1e-8
 _MOST_PRODUCTS = 10_000
 _HIGHEST_DEGREE = 20
-_MOST_VISITS = 15_000
+_MOST_VISITS = 9_000
 """Parts looked at in the search for two faults."""
 _COSTS = {
     "sign": 10,

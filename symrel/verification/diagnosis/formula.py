@@ -131,6 +131,8 @@ class _Case:
             worth = (used & {*small} or not used) and not self.loose.decimals and small != [s]
             if worth and is_asymptotic(self.printed, self.correct, small, self.model)[0]:
                 found.append(_listed(small) + (" are" if small[1:] else " is"))
+                if small[1:]:
+                    break
         if found:
             yield f"It is an approximation, valid when {' small, or when '.join(found[:2])} small."
 
@@ -176,10 +178,8 @@ class _Case:
         bounded = measure.kind in _PROBABILITIES and measure.domain is not Domain.LAPLACE
         if measure.kind not in _PROBABILITIES + _NEVER_NEGATIVE:
             return
-        points = region_of(self.model).simple(self.symbols, 12)
-        points += [
-            {**points[0], x: sympy.Integer(n)} for x in ordered(self.symbols) for n in (10, 1000)
-        ]
+        points = region_of(self.model).simple(self.symbols, 6)
+        points += [{**points[0], x: sympy.Integer(100)} for x in ordered(self.symbols)]
         points = [point for point in points if region_of(self.model).admits(point)]
         margin = 0.01 if self.loose.decimals else 0
         for point, value in zip(points, values(self.printed, points, 8), strict=True):

@@ -10,7 +10,7 @@ from difflib import SequenceMatcher
 import sympy
 
 from symrel.errors import SymrelError
-from symrel.formula.solutions import Solution, free_symbols, terms_of
+from symrel.formula.solutions import Solution, free_symbols, numerical_parts, terms_of
 from symrel.notation.atoms import LawName, Measure
 from symrel.notation.convert import from_sympy
 from symrel.notation.tree import (
@@ -105,6 +105,8 @@ def _search(claim: Claim, versions: Sequence[Node], quantity: sympy.Expr) -> Sea
         return None
     model = fixed(claim.model, concrete_laws(claim.model, "erlang"))
     correct = side(quantity)(model)
+    if numerical_parts(correct):  # no edit could be proved
+        return None
     printed = [leaf for version in versions for leaf in leaves_of(version)]
     solutions: dict[Node, Solution] = {}
     for leaf in dict.fromkeys([*printed, *_unprinted(claim, quantity, printed)]):

@@ -26,11 +26,14 @@ def _candidates(model: Model, quantity: sympy.Expr) -> Iterator[sympy.Expr]:
     kinds = _MEANS + _PROBABILITIES if quantity.content.kind in _MEANS else _PROBABILITIES + _MEANS
     measures = [Measure(kind, domain=domain) for kind in kinds if domain in MEASURES[kind].domains]
     measures += [Measure("named", name=name, domain=domain) for name in model.measures]
-    few = model.dynamics.is_at_hand and len(model.states) <= _MOST_STATES
-    if few and not model.varies_with_time:  # each would be an integration of its own
+    if model.dynamics.is_at_hand and len(model.states) <= _MOST_STATES:
         measures += [Measure("P", (state,), domain=domain) for state in model.states]
-    yield from (MeasureAtom(measure) for measure in measures if measure != quantity.content)
-    if domain is Domain.TIME and not model.varies_with_time:
+    others = [MeasureAtom(measure) for measure in measures if measure != quantity.content]
+    if model.varies_with_time:  # each is an integration of its own
+        yield from others[:2]
+        return
+    yield from others
+    if domain is Domain.TIME:
         yield MeasureAtom(Measure("availability"))
     if quantity.content.kind == "reliability" and domain is Domain.TIME:
         yield 1 - quantity

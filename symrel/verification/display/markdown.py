@@ -61,7 +61,7 @@ def _details(claim: Verdict, shown: set[str]) -> Iterator[str]:
     at, witness = assignments(claim.at), wording.witness_text(claim)
     lines = [
         at and f"With {at}.",
-        claim.reason,
+        wording.finding(claim),
         witness and f"Witness: {witness}.",
         *claim.diagnosis,
     ]

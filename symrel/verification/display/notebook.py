@@ -48,7 +48,7 @@ def _details(verdict: Verdict) -> Iterator[tuple[str, str]]:
         yield "correct", correct.mathml()
     texts = {
         "at": [assignments(verdict.at)],
-        "finding": [verdict.reason],
+        "finding": [wording.finding(verdict)],
         "witness": [wording.witness_text(verdict)],
         "diagnosis": verdict.diagnosis,
         "note": [verdict.note],

@@ -69,15 +69,12 @@ def _details(verdict: Verdict, screen: Screen, indent: int, *, full: bool) -> It
             *quoted,
         ]
 
-    plain_wrong = (
-        verdict.verdict == "wrong" and verdict.witness and verdict.reason == "The two differ."
-    )
     correct = wording.correct_to_show(verdict) if full or not verdict.is_inherited else None
     right = formula(correct.form()) if correct else []
     rows = [
         ("read as", formula(verdict.printed) if full and verdict.printed is not None else []),
         ("at", prose(assignments(verdict.at)) if full else []),
-        ("finding", [] if plain_wrong else prose(verdict.reason)),
+        ("finding", prose(wording.finding(verdict))),
         ("witness", prose(wording.witness_text(verdict))),
         ("diagnosis", [line for finding in verdict.diagnosis for line in prose(finding)]),
         ("mended", formula(verdict.mended) if full and verdict.mended is not None else []),

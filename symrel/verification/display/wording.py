@@ -5,6 +5,7 @@ from __future__ import annotations
 from symrel.formula.formula import Formula
 from symrel.formula.solutions import free_symbols, numerical_parts
 from symrel.notation.tree import Marked, Node, children, walk, with_children
+from symrel.verification.decision.comparison import DIFFER
 from symrel.verification.verdict import Audit, Verdict, Witness
 
 _LONGEST = 400
@@ -31,6 +32,11 @@ def basis(verdict: Verdict) -> str:
 
 def _span(labels: tuple[str, ...]) -> str:
     return ", ".join(labels) if len(labels) <= 3 else f"{labels[0]}, ..., {labels[-1]}"
+
+
+def finding(verdict: Verdict) -> str:
+    """The reason, unless it says only what the witness shows."""
+    return "" if verdict.witness and verdict.reason == DIFFER else verdict.reason
 
 
 def witness_text(verdict: Verdict) -> str:

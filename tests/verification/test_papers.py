@@ -54,7 +54,6 @@ NOT_FOLLOWING = {
         *("matrix in 3.6", "Q under (14)", "(15)", "trends of the availability"),
     ],
 }
-# One test for each paper, so that its audit is checked once however the tests are shared out.
 FINDINGS_IN_WORDS = {
     "abhilasha": {"T0": "strike out the term -p[S1, S2]*p[S2, S4]"},
     "bansal": {"(6.32)": "another measure: availability(t)", "(6.29)": "lambda is small"},
@@ -64,6 +63,7 @@ FINDINGS_IN_WORDS = {
 }
 
 
+# One test for each paper, so that its audit is checked once however the tests are shared out.
 @pytest.mark.parametrize("paper", PAPERS)
 def test_the_findings_on_a_paper(paper):
     audit = bundled_audit(paper)

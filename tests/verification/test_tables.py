@@ -111,6 +111,10 @@ def test_which_grids_look_rounded(values, expected):
     assert rounded_grid([PrintedNumber.read(text) for text in values.split()]) is expected
 
 
+def test_the_varied_column_need_not_be_the_first(tmp_path):
+    assert table(tmp_path, "mu=1, lambda, mu=3\n2.0, 1, 3.0", 'measure = "mtsf"').cells.wrong == 0
+
+
 def test_a_size_may_be_varied(tmp_path):
     keys = 'measure = "mtsf"\nat = { lambda = 1, mu = 0 }'
     assert table(tmp_path, "n, MTSF\n1, 1.000\n2, 1.500\n3, 1.833", keys, "bansal/n-unit")

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from itertools import takewhile
 from typing import Any
 
 import sympy
@@ -37,7 +38,7 @@ class _Column:
 
 
 def check_table(claim: Claim) -> Verdict:
-    table = read_table(claim.content)
+    table = _with_varied_first(claim, read_table(claim.content))
     names = _varied_names(claim, table.header)
     columns = dict(_columns(claim, table.header, len(names)))
     rows = [
@@ -89,6 +90,23 @@ def _name(claim: Claim, text: str) -> str:
     return known_name(name, known) or ("t" if name.lower() == "time" else name)
 
 
+def _is_varied(claim: Claim, heading: str) -> bool:
+    try:
+        return _name(claim, heading) in claim.known_names and heading not in claim.cases
+    except NotationError:
+        return False
+
+
+def _with_varied_first(claim: Claim, table: Table) -> Table:
+    """The table with the columns of parameters at the front, if it starts with another."""
+    varied = [_is_varied(claim, heading) for heading in table.header]
+    if varied[0]:
+        return table
+    order = sorted(range(len(varied)), key=lambda j: not varied[j])
+    header, *rows = (tuple(row[j] for j in order) for row in (table.header, *table.rows))
+    return Table(header, tuple(rows), table.lines)
+
+
 def _varied_names(claim: Claim, header: Sequence[str]) -> list[str]:
     """The first column varies a parameter, and so does each next one that is headed by one."""
     try:
@@ -97,15 +115,8 @@ def _varied_names(claim: Claim, header: Sequence[str]) -> list[str]:
         raise InputError(
             f"The first column is headed '{header[0]:.40}', which should name a parameter or t."
         ) from None
-    for text in header[1:-1]:
-        try:
-            name = _name(claim, text)
-        except NotationError:
-            break
-        if name not in claim.known_names or text in claim.cases:
-            break
-        names.append(name)
-    return names
+    others = takewhile(lambda heading: _is_varied(claim, heading), header[1:-1])
+    return names + [_name(claim, heading) for heading in others]
 
 
 def _columns(claim: Claim, header: Sequence[str], start: int) -> Iterator[tuple[int, _Column]]:

@@ -28,7 +28,7 @@ Cells = Sequence[str]
 
 
 def peers() -> None:
-    """symrel beside the other tools, and the chains that are beyond them."""
+    """symrel beside the other tools, and on harder chains beside the quickest of them."""
     ratios, maxima_times = [], {}
 
     def compared() -> Iterator[Cells]:
@@ -49,13 +49,9 @@ def peers() -> None:
 
     hard = {name: _ours(name, "mtsf") for name in HARD}
     _table(
-        ["MTSF of", "terms", "symrel", "MB", "Maxima", "Storm", "SymPy"],
+        ["MTSF of", "terms", "symrel", "MB", "Maxima"],
         (
-            [
-                name,
-                *_own_cells(ours),
-                *(_figure(_best(ours, x)) for x in _runs(name, "mtsf").values()),
-            ]
+            [name, *_own_cells(ours), _figure(_best(ours, _maxima_runs(name, "mtsf")))]
             for name, ours in hard.items()
         ),
     )
@@ -130,15 +126,19 @@ def _ours(name: str, measure: str) -> Report:
 
 def _runs(name: str, measure: str) -> dict[str, list[Report | None]]:
     """Each installed peer's attempts; None for one that was stopped."""
-    orders = (False, True) if shutil.which("maxima") else ()
     solvers = ("default", "elimination") if util.find_spec("stormpy") else ()
     return {
-        "Maxima": [tools.by_maxima(name, measure, x, PEER_SECONDS) for x in orders],
+        "Maxima": _maxima_runs(name, measure),
         "Storm": [
             apart(tools.by_storm, name, measure, x, most_seconds=PEER_SECONDS) for x in solvers
         ],
         "SymPy": [apart(tools.by_sympy, name, measure, most_seconds=PEER_SECONDS)],
     }
+
+
+def _maxima_runs(name: str, measure: str) -> list[Report | None]:
+    orders = (False, True) if shutil.which("maxima") else ()
+    return [tools.by_maxima(name, measure, is_reversed, PEER_SECONDS) for is_reversed in orders]
 
 
 def _best(ours: Report, runs: list[Report | None]) -> float | str:

@@ -36,7 +36,8 @@ class _Solver(NamedTuple):
 class _Work:
     """What has been done for one model. It must not refer to the model, or neither is freed."""
 
-    open_names: list[str] | None = None
+    is_set: bool | None = None
+    """Whether every rate and law has its value."""
     markov: Kernel | None = None
     solvers: dict[tuple[object, ...], _Solver] = field(default_factory=dict)
     answers: dict[tuple[Measure, sympy.Expr], Solution] = field(default_factory=dict)
@@ -223,38 +224,42 @@ def _limited(model: Model, measure: Measure, at: sympy.Expr) -> Iterator[None]:
     Where nothing is left to fix, a number can be had without a formula, so little time is spent.
     """
     work = _work.setdefault(model, _Work())
-    if work.open_names is None:
-        work.open_names = _open_names(model)
+    if work.is_set is None:
+        work.is_set = not any(_open_names(model))
     own = [at] if measure.domain is Domain.LAPLACE else []
     if measure.kind == "reward":
         reward = model.reward(measure)
         own += {*reward.states.values(), *reward.arcs.values()}
-    others = {x.name for expr in own for x in expr.free_symbols}.difference(work.open_names)
-    names = [*work.open_names, *sorted(others, key=natural_order)]
+    own_names = sorted({x.name for expr in own for x in expr.free_symbols}, key=natural_order)
+    is_set = work.is_set and not own_names
     try:
-        with guarded.time_limit(brief=not names):
+        with guarded.time_limit(brief=is_set):
             yield
     except LimitError as refusal:
-        if refusal.limit not in ("terms", "seconds") or not names or "--set" in str(refusal):
+        if refusal.limit not in ("terms", "seconds") or is_set or "--set" in str(refusal):
             raise
-        listed = ", ".join(names[:8]) + ", ..." * (len(names) > 8)
-        values = {name: "erlang(2,1)" if name in model.laws else "1" for name in names}
-        example = " ".join(
-            f'--set "{x}={values[x]}"' for x in names[: min(3, (len(names) + 1) // 2)]
-        )
-        advice = f"Or make the formula smaller: fix some of {listed}, as in {example}."
-        raise LimitError(f"{refusal} {advice}", refusal.limit) from None
+        raise LimitError(f"{refusal} {_advice(model, own_names)}", refusal.limit) from None
 
 
-def _open_names(model: Model) -> list[str]:
-    """The parameters and laws that are not set: first those on the most arrows."""
-    arrows: Counter[str] = Counter()
-    for (weight, clock), count in Counter((x.weight, x.law) for x in model.transitions).items():
-        law = model.laws[clock] if clock else None
-        for expr in (weight, *(law.arguments.values() if law else ())):
-            for symbol in expr.free_symbols:
-                arrows[symbol.name] += count
-        if clock and law and law.is_open:
-            arrows[clock] += count
-    arrows.update(x.name for p in model.initial.values() for x in p.free_symbols)
-    return sorted(arrows, key=lambda name: (-arrows[name], natural_order(name)))
+def _advice(model: Model, own_names: list[str]) -> str:
+    """What to fix, beginning with the names that are on the most arrows."""
+    arrows = Counter(_open_names(model))
+    ranked = sorted(arrows, key=lambda name: (-arrows[name], natural_order(name)))
+    names = list(dict.fromkeys([*ranked, *own_names]))
+    listed = ", ".join(names[:8]) + ", ..." * (len(names) > 8)
+    example = " ".join(
+        f'--set "{name}={"erlang(2, 1)" if name in model.laws else 1}"'
+        for name in names[: min(3, (len(names) + 1) // 2)]
+    )
+    return f"Or make the formula smaller: fix some of {listed}, as in {example}."
+
+
+def _open_names(model: Model) -> Iterator[str]:
+    """Each parameter and law that is not set, as often as it is used."""
+    for arrow in model.transitions:
+        law = model.laws[arrow.law] if arrow.law else None
+        if arrow.law and law and law.is_open:
+            yield arrow.law
+        for expr in (arrow.weight, *(law.arguments.values() if law else ())):
+            yield from (x.name for x in expr.free_symbols)
+    yield from (x.name for p in model.initial.values() for x in p.free_symbols)

@@ -3,6 +3,7 @@
 import math
 import random
 import re
+from collections import Counter
 from dataclasses import replace
 from functools import cache
 
@@ -247,8 +248,8 @@ S3 -> S2 : g
 [laws]
 g = "general"
 [rewards.cost]
-S2 = "K"
-"S2 -> S3" = "L"
+S2 = "D"
+"S2 -> S3" = "N1"
 [measures]
 second = "freq[S1 -> S2]"
 waiting = "P[S2]"
@@ -274,9 +275,14 @@ def test_every_equation_of_a_bundled_report_is_true(name):
 )
 def test_every_equation_is_true_in_each_tradition(text, method):
     model = loads(text)
-    equations = list(equations_of(model_report(model, 345, method=method)))
+    document = model_report(model, 345, method=method)
+    equations = list(equations_of(document))
     assert len(equations) > 20
     assert untrue(model, equations) == []
+    nodes = {node for x in equations for side in (x.left, x.right) for node in walk(side)}
+    symbols = [node for node in nodes if isinstance(node, Name | MeasureWord)]
+    looks = Counter(writer.latex(node, document.symbols) for node in symbols)
+    assert [look for look, meanings in looks.items() if meanings > 1] == []
 
 
 def test_a_dropped_term_would_be_noticed():

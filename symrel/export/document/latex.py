@@ -93,13 +93,16 @@ def render(
 def _escaped(text: str, longest: int = _LONGEST_WORD) -> str:
     """Text on one line. A word of more than `longest` characters may break, best after a sign."""
 
+    def literal(piece: str) -> str:
+        return "-{}-".join(map(latex_text, piece.split("--")))  # two hyphens would make a dash
+
     def word(letters: str) -> str:
         if len(letters) <= longest:
-            return latex_text(letters)
+            return literal(letters)
         pieces = re.findall(
             rf".{{1,{longest - 2}}}?(?:[*/+=,)_.]{{1,2}}|$)|.{{1,{longest}}}", letters
         )
-        return "\\allowbreak{}".join(map(latex_text, pieces))
+        return "\\allowbreak{}".join(map(literal, pieces))
 
     return "".join(map(word, re.split("( )", re.sub(r"\s+", " ", text))))
 
@@ -126,7 +129,7 @@ class _Renderer:
             case Strong(text):
                 return f"\\textbf{{{_escaped(text)}}}"
             case Code(text):
-                return "\\texttt{" + _escaped(text).replace("--", "-{}-") + "}"
+                return f"\\texttt{{{_escaped(text)}}}"
             case Flagged(text):
                 boxed = f"\\colorbox{{red!15}}{{\\textbf{{{latex_text(text)}}}}}"
                 return f"{{\\fboxsep=1pt{boxed}}}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import sympy
@@ -10,11 +11,11 @@ import sympy
 from symrel import progress
 from symrel.analysis.derive import read_measure
 from symrel.analysis.expressions import expand_measures, solve_expression
-from symrel.errors import InputError
-from symrel.export.document.structure import Equation, Text
+from symrel.errors import InputError, LimitError
+from symrel.export.document.structure import Code, Equation, Text
 from symrel.export.reports.manuscript import REFUSALS, Manuscript
 from symrel.export.reports.prose import prose, series
-from symrel.export.reports.tradition import Tradition
+from symrel.export.reports.tradition import Tradition, optional_work
 from symrel.formula.solutions import numerical_parts
 from symrel.model.model import Model
 from symrel.notation.atoms import Domain, Measure, MeasureAtom
@@ -60,11 +61,20 @@ def derive_measures(page: Manuscript, tradition: Tradition, wanted: Sequence[Wan
     for done, measure in enumerate(wanted):
         progress.report("Writing the report", done, len(wanted))
         page.heading(_title(page, measure), 2)
+        formula = prose("The formula for @", page.maths(measure.left))
         try:
-            if _derive(page, tradition, measure, derived):
-                derived.add(measure.expr)
+            with nullcontext() if page.is_listed else optional_work():
+                if _derive(page, tradition, measure, derived):
+                    derived.add(measure.expr)
         except (*REFUSALS, InputError) as refusal:
-            page.excuse(prose("The formula for @", page.maths(measure.left)), refusal)
+            if isinstance(refusal, LimitError) and not page.is_listed:
+                page.say(
+                    "@ takes too long to find for a report; @ tries for longer.",
+                    formula,
+                    Code("symrel derive"),
+                )
+            else:
+                page.excuse(formula, refusal)
 
 
 def _title(page: Manuscript, measure: Wanted) -> Text:
@@ -88,23 +98,20 @@ def _derive(
     """Write one measure's subsection, and say whether it holds a formula."""
     model, left = page.model, measure.left
     definition = _definition(model, measure.expr)
-    if measure.primitive is None and definition is not None:
+    meaning = "" if measure.primitive is None else _meaning(page, measure.primitive.content)
+    if meaning:
+        page.say("Here @ is @.", page.maths(left), meaning)
+    elif definition is not None:
         is_arithmetic = not definition.atoms(sympy.Function)
         is_complete = is_arithmetic and definition.atoms(MeasureAtom) <= derived
         page.say("In terms of the measures above," if is_complete else "By definition,")
         page.show([Equation(left, from_sympy(definition))])
         if is_complete:
             return True
-    worked = False
-    if measure.primitive is not None:
-        if meaning := _meaning(page, measure.primitive.content):
-            page.say("Here @ is @.", page.maths(left), meaning)
-        worked = tradition.working(measure.primitive.content, left)
+    worked = measure.primitive is not None and tradition.working(measure.primitive.content, left)
     solution = solve_expression(model, measure.expr)
     if reasons := dict.fromkeys(part.reason for part in numerical_parts(solution)):
-        page.say(
-            "No closed form is found. @ The measure is computed numerically.", " ".join(reasons)
-        )
+        page.say("No closed form is found. @ It can be computed numerically.", " ".join(reasons))
         return False
     right = page.result(measure.primitive or measure.expr)
     if any(isinstance(node, Number) and node.text for node in walk(right)):
@@ -128,7 +135,10 @@ def _meaning(page: Manuscript, measure: Measure) -> Text:
         return ""
     if measure.kind == "P":
         states = page.model.members(measure.states) if page.is_listed else ()
-        place = page.states(states) if 0 < len(states) <= _MOST_NAMED else series(measure.states)
+        is_short = 0 < len(states) <= _MOST_NAMED
+        place = (
+            page.states(states) if is_short else prose("the states of @", series(measure.states))
+        )
         return prose("the long-run fraction of time that the system spends in @", place)
     return prose("the long-run number of transitions @ per unit time", series(_arcs(page, measure)))
 

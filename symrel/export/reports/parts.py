@@ -42,7 +42,10 @@ class Parts:
         self._definitions: dict[Node, Node] = {}
         self._by_value: dict[object, Name] = {}
         self._spellings: dict[Node, _Spelling] = {}
-        self._taken: set[tuple[str, ...]] = set()
+        self._taken: set[tuple[str, ...]] = {
+            (*split_name(name), argument) for name in symbols.given for argument in ("", "(s)")
+        }
+        self._families: set[tuple[str, str]] = set()
         self._shown: set[Node] = set()
 
     def adopt(self, form: Form) -> Node:
@@ -82,10 +85,10 @@ class Parts:
         family = next((x for x in _OF_STATES if subscript and stem in x.value), None)
         if family:
             if stem not in stems:
-                is_free = (stem, argument) not in self._taken
+                is_free = (stem, argument) not in self._families
                 stems[stem] = stem if is_free else self._symbols.stem(family.value)
             stem = stems[stem]
-            self._taken.add((stem, argument))
+            self._families.add((stem, argument))
         self._symbols.reserve(stem)
         part = self._symbols.name(f"part {len(self._spellings)}", "")
         self._spellings[part] = _Spelling(stem, subscript, family is None, argument)

@@ -24,6 +24,8 @@ from symrel.notation.convert import from_sympy
 from symrel.notation.tree import MeasureWord, Name, Node, Quotient
 
 _MOST_ENTRIES = 150
+_N, _D = Name("N0_part"), Name("D0_part")
+"""Provisional names, which no parameter has; the report numbers them."""
 _STIELTJES, _LAPLACE = r"\circledast", r"\ast"
 
 
@@ -73,8 +75,8 @@ class Regenerative(Tradition):
         )
         page.heading("Transition probabilities")
         passages = (
-            f", and ${big}_{{ij}}^{{(k)}}(t)$ the same for a passage through the non-regenerative"
-            " states $k$"
+            f", and ${big}_{{ij}}^{{(k)}}(t)$ the same for a passage through the states $k$ with an"
+            " activity under way"
         )
         page.say(
             f"The system regenerates when it enters @ afresh. Let ${big}_{{ij}}(t)$ be the"
@@ -126,8 +128,8 @@ class Regenerative(Tradition):
         if not any(entry.via for entry in self._entries):
             return
         page.say(
-            "The time to the next regeneration is longer where non-regenerative states lie on the"
-            rf" way. Each way contributes ${m}_{{ij}} = \int_{{0}}^{{\infty}} t \,"
+            "The time to the next regeneration is longer where an activity outlasts the first"
+            rf" state. Each way contributes ${m}_{{ij}} = \int_{{0}}^{{\infty}} t \,"
             rf" {self._density_letter}_{{ij}}(t) \, \mathrm{{d}}t$ to its mean:"
         )
         longer = [row for row in self._rows.values() if any(x.via for x in row.entries)]
@@ -297,9 +299,7 @@ class Regenerative(Tradition):
         except REFUSALS:
             return
         top, bottom = self._by_state(above), self._by_state(below)
-        form = Form(
-            "kernel", Quotient(Name("N"), Name("D")), ((Name("N"), top), (Name("D"), bottom))
-        )
+        form = Form("kernel", Quotient(_N, _D), ((_N, top), (_D, bottom)))
         self.page.say("This gives")
         self.page.show([Equation(left, top if below == 1 else self.page.parts.adopt(form))])
 

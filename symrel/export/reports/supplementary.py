@@ -119,8 +119,8 @@ class Supplementary(ByStateProbabilities):
             page.say(
                 f"Where an activity is under way, let ${x}$ be the time for which it has run, and"
                 f" ${p}_{{i}}({x}, t)$ the density in ${x}$, whose integral is ${p}_{{i}}(t)$. An"
-                " activity with density $g$ ends at the hazard rate"
-                rf" ${hazard}_{{g}}({x}) = g({x})/\bar{{G}}({x})$."
+                rf" activity with density $g$ and survival function $\bar{{G}}$ ends at the"
+                rf" hazard rate ${hazard}_{{g}}({x}) = g({x})/\bar{{G}}({x})$."
             )
         page.say("What can happen in a short interval gives")
         page.show(

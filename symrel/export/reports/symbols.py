@@ -31,7 +31,9 @@ class Symbols:
         self._model = model
         names = [*model.scope.parameters, *model.law_terms, *model.measures]
         chosen = (re.sub(r"[^A-Za-z\d_]", "", latex) for latex in model.symbols.values())
-        self._stems = {split_name(x)[0] for x in [*names, *chosen] if split_name(x)[1]}
+        self.given = [*names, *chosen]
+        """The model's own names, and the symbols that it chose for them."""
+        self._stems = {split_name(x)[0] for x in self.given if split_name(x)[1]}
         self._letters: dict[str, str] = {}
 
     def reserve(self, stem: str) -> None:

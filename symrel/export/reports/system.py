@@ -25,7 +25,7 @@ from symrel.export.reports.prose import prose, series
 from symrel.export.reports.trees import as_given
 from symrel.model.display import counted
 from symrel.model.laws import substitute_laws
-from symrel.notation.atoms import Density, LawName
+from symrel.notation.atoms import Density, LawName, Survival
 from symrel.notation.convert import from_sympy
 from symrel.notation.names import t
 from symrel.notation.tree import Name
@@ -170,10 +170,11 @@ def _laws(page: Manuscript) -> None:
         )
         ageing = prose("@@.", ageing, prose(", but it starts afresh @", steps) if afresh else "")
     page.say(
-        "The durations of the activities are independent: @.@ For an activity with density $g(t)$,"
-        r" we write $\bar{G}(t)$ for the survival function, $g^{*}(s)$ for the Laplace transform"
-        r" and $\mathrm{E}[g]$ for the mean.",
+        "The durations of the activities are independent: @. @ @.@ For a density $g$, we write"
+        r" $g^{*}(s)$ for the Laplace transform and $\mathrm{E}[g]$ for the mean.",
         sentences,
+        "Their survival functions are" if len(model.law_terms) > 1 else "Its survival function is",
+        series(page.maths(Survival(LawName(name), t)) for name in model.law_terms),
         ageing,
     )
 

@@ -61,6 +61,7 @@ def test_an_identity_that_algebra_misses_is_not_called_exact():
         (DUPLEX, "mtsf", MTSF + " + " + "".join(f"(lambda - {n})" for n in range(1, 10))),
         (DUPLEX, "mtsf", "(2 lambda + 2 mu + sqrt((lambda - mu)^2))/(2 lambda^2)"),
         (DUPLEX, "mtsf", "(3 lambda + 0.1)/(2 lambda^2)"),  # true only at the default mu
+        (STANDBY, "p[S1, S2]", "q g1*(lambda) + 1e-40"),
         (DUPLEX, "mtsf", "oo"),
         (DUPLEX, "availability", "1"),
         (ONE, "P[S1](t)", "lambda (1 - exp(-(lambda + mu) t))/(lambda + mu) + exp(-t)/10^200"),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import mpmath
@@ -65,8 +65,11 @@ def compare(printed: Side, correct: Side, model: Model) -> Decision:
         try:
             concrete = fixed(model, laws)
             pair = printed(concrete), correct(concrete)
-            if not identical(*pair) and (found := _refuted(*pair, concrete, 12, laws)):
-                return found
+            if equal := identical(*pair):
+                continue
+            found = _by_values(*pair, concrete, known_to_differ=equal is False)
+            if witness := found.witness:
+                return replace(found, witness=replace(witness, at={**written(laws), **witness.at}))
         except SymrelError:
             continue
     return undecided(
@@ -92,7 +95,7 @@ def _by_values(
         if found := _refuted(printed, correct, model, digits):
             return found
     pairs = _value_pairs(printed, correct, points, _SAMPLE_DIGITS)
-    if found := _best_witness(printed, correct, pairs, {}):
+    if found := _best_witness(printed, correct, pairs):
         return found
     if known_to_differ:
         return undecided("The two are not identical, but no admissible point shows a difference.")
@@ -115,7 +118,6 @@ def _refuted(
     correct: Solution,
     model: Model,
     digits: int,
-    laws: Mapping[str, sympy.Expr] = {},
 ) -> Decision | None:
     """A witness among the simple points, the simplest of which are tried first."""
     symbols = free_symbols(printed) | free_symbols(correct)
@@ -125,7 +127,7 @@ def _refuted(
         pairs += _value_pairs(printed, correct, points, digits)
         if any(apart(a, b) and relative_gap(a, b) > _VISIBLE for _, a, b in pairs):
             break
-    return _best_witness(printed, correct, pairs, laws)
+    return _best_witness(printed, correct, pairs)
 
 
 def _value_pairs(
@@ -139,7 +141,6 @@ def _best_witness(
     printed: Solution,
     correct: Solution,
     pairs: list[tuple[Point, Estimate, Estimate]],
-    laws: Mapping[str, sympy.Expr],
 ) -> Decision | None:
     differing = [(point, a, b) for point, a, b in pairs if apart(a, b)]
     if not differing:
@@ -148,7 +149,7 @@ def _best_witness(
     point, a, b = max(
         differing, key=lambda row: int(mpmath.log10(min(relative_gap(*row[1:]), _VISIBLE)))
     )
-    at = written({**laws, **point})
+    at = written(point)
     exact = [exact_value(side, point) for side in (printed, correct)]
     texts = [str(value) for value in exact if value is not None]
     short = len(texts) == 2 and max(map(len, texts)) <= 13

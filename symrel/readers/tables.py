@@ -16,7 +16,8 @@ _SCAFFOLDING = re.compile(
     r"\\begin\{(?:tabular\*?|tabularx|longtable|array)\}.*?(?:\}\s*(?=\\[a-z]*(?:rule|line))|\}\s*$)"
     r"|\\begin\{(?:tabular|array)\}\{[^{}]*\}|\\(?:begin|end)\{\w+\*?\}(?:\[[\w!]*\])?"
     r"|\\(?:(?:top|mid|bottom)rule|hline|centering|small|footnotesize|addlinespace)\b"
-    r"|\\(?:cline|cmidrule(?:\(\w+\))?|label)\{[^{}]*\}|^\s*\\caption\b.*|^\s*[%#].*"
+    r"|\\(?:cline|cmidrule(?:\(\w+\))?|label)\{[^{}]*\}|^\s*\\caption\b.*"
+    r"|^\s*(?:%|#(?!N/A|[A-Z/\d]+[!?])).*"  # comments, but not a spreadsheet's #N/A or #DIV/0!
 )
 _RULE = re.compile(r"(?=.*[-=─_]{2})[-=─_\s|+:]*")
 _CAPTION = re.compile(r"\s*tab(?:le|\.)\s*[\dIVX]", re.IGNORECASE)

@@ -66,3 +66,8 @@ def test_ambiguous_tables_are_refused(text, cause):
 def test_the_limit_on_cells():
     with Limits(cells=5), pytest.raises(LimitError, match="cells"):
         read_table("t, A\n" + "1, 2\n" * 3)
+
+
+def test_a_spreadsheet_error_is_not_taken_for_a_comment():
+    table = read_table("x,y\n1,2\n# a comment\n#N/A,3\n#DIV/0!,4\n5,6\n7,8")
+    assert [row[0] for row in table.rows] == ["1", "#N/A", "#DIV/0!", "5", "7"]

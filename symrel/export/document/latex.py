@@ -173,7 +173,7 @@ class _Renderer:
             rows[0] += f" \\label{{{self._key(display.label)}}}"
             if len(rows) > 1:
                 rows[-1] += f" \\label{{{self._key(display.label)}:last}}"
-        return _equations(rows, display.numbered)
+        return _equations(rows, numbered=True)
 
     def _comparison(self, comparison: Comparison) -> str:
         share = 1 / len(comparison.sides) - 0.02
@@ -183,14 +183,14 @@ class _Renderer:
         if self._width == self._span and lines <= _PAGE_LINES / 2:
             boxes = (
                 f"\\begin{{minipage}}[t]{{{share:.2f}\\linewidth}}\n{title}\n"
-                f"{_equations(rows, False)}\n\\end{{minipage}}"
+                f"{_equations(rows, numbered=False)}\n\\end{{minipage}}"
                 for title, rows in zip(titles, sides, strict=True)
             )
             return "\\medskip\\noindent\n" + "\\hfill\n".join(boxes) + "\\medskip"
         # Half a column is too narrow, and a minipage cannot run over a page.
         sides = [self._typesetter.formula(x, self._width - 18) for _, x in comparison.sides]
         return "\n\n".join(
-            f"\\noindent{title}\n{_equations(rows, False)}"
+            f"\\noindent{title}\n{_equations(rows, numbered=False)}"
             for title, rows in zip(titles, sides, strict=True)
         )
 

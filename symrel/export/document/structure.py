@@ -73,9 +73,9 @@ class Bullets:
 
 @dataclass(frozen=True)
 class Equation:
-    """left = right, and then = `value` if there is one. With no `left` it is a bare formula."""
+    """left = right, and then = `value` if there is one."""
 
-    left: Node | None
+    left: Node
     right: Node
     value: Node | None = None
 
@@ -87,14 +87,13 @@ class Display:
     equations: Sequence[Equation]
     label: str = ""
     packed: bool = False
-    numbered: bool = True
     closing: str = "."
     """The punctuation after the last equation."""
 
 
 @dataclass(frozen=True)
 class Matrix:
-    name: Node | None
+    name: Node
     rows: Sequence[Sequence[Node]]
     closing: str = "."
 

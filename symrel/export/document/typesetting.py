@@ -75,9 +75,9 @@ class Typesetter:
     def matrix(self, matrix: Matrix) -> str:
         rows = (" & ".join(writer.latex(x, self._symbols) for x in row) for row in matrix.rows)
         body, columns = " \\\\\n".join(rows), "c" * max(map(len, matrix.rows))
-        name = "" if matrix.name is None else writer.latex(matrix.name, self._symbols) + " = "
+        name = writer.latex(matrix.name, self._symbols)
         array = f"\\begin{{array}}{{{columns}}}\n{body}\n\\end{{array}}"
-        return f"{name}\\left[{array}\\right]{matrix.closing}"
+        return f"{name} = \\left[{array}\\right]{matrix.closing}"
 
     def shrinkage(self, matrix: Matrix) -> float:
         """By how much a matrix must be scaled to fit the text, with an em between its columns."""
@@ -121,7 +121,7 @@ class Numbering:
                     counts[level + 1] = 0
                     number = ".".join(str(counts[n]) for n in range(1, level + 1))
                     self._prefixes[id(block)] = f"{number}\N{EN SPACE}"
-                case Display(numbered=True):
+                case Display():
                     first = self._first[id(block)] = counts[Display] + 1
                     last = counts[Display] = first + len(typesetter.rows(block)) - 1
                     references[block.label] = f"({first})" + f"–({last})" * (last > first)
@@ -137,4 +137,4 @@ class Numbering:
         return self._prefixes.get(id(block), "")
 
     def tag(self, display: Display, row: int) -> str:
-        return f"({self._first[id(display)] + row})" if display.numbered else ""
+        return f"({self._first[id(display)] + row})"

@@ -120,7 +120,7 @@ class Manuscript:
     def _dressed(self, equations: Sequence[Equation]) -> list[Equation]:
         dressed = self.dressed
         return [
-            Equation(x.left and dressed(x.left), dressed(x.right), x.value and dressed(x.value))
+            Equation(dressed(x.left), dressed(x.right), x.value and dressed(x.value))
             for x in equations
         ]
 

@@ -118,7 +118,7 @@ class Parts:
         pending = []
         for equation in equations:
             pending.append(equation.value or equation.right)
-            if equation.left and self._definitions.get(equation.left) == equation.right:
+            if self._definitions.get(equation.left) == equation.right:
                 self._shown.add(equation.left)
         needed: list[Node] = []
         for node in (node for right in pending for node in walk(right)):

@@ -31,7 +31,7 @@ from symrel.export.drawing.graph import state_label
 from symrel.export.reports.parts import Parts
 from symrel.export.reports.prose import prose, series
 from symrel.export.reports.symbols import Symbols
-from symrel.export.reports.trees import minus, times, total
+from symrel.export.reports.trees import minus, times, total, weighted_sum
 from symrel.formula.forms.choose import make_form
 from symrel.formula.forms.form import Balance, Form
 from symrel.formula.forms.trees import replaced, rewritten
@@ -48,7 +48,6 @@ _MOST_NODES = 6000
 """The size of a formula that fills about three pages."""
 _MOST_TERMS = 800
 """Past this, no way of writing a quotient brings it down to that size."""
-_FEWEST_BRACKETED = 4
 _MOST_RATES = 4
 """A sum of so few rates needs no name of its own beside the model's defined ones."""
 
@@ -172,17 +171,7 @@ class Manuscript:
         return times(self.tree(coefficient), *factors)
 
     def combination(self, terms: Iterable[tuple[sympy.Expr, Node]]) -> Node:
-        """A weighted sum, in which a weight that many terms share is written once."""
-        groups: dict[sympy.Expr, list[Node]] = {}
-        for weight, node in (pairs := list(terms)):
-            groups.setdefault(weight, []).append(node)
-        written = []
-        for weight, node in pairs:
-            if len(groups[weight]) < _FEWEST_BRACKETED:
-                written.append(self.term(weight, node))
-            elif node is groups[weight][0]:
-                written.append(self.term(weight, total(groups[weight])))
-        return total(written)
+        return weighted_sum(terms, self.term)
 
     def _form(self, solution: Solution, measure: sympy.Expr) -> Form:
         """A form that fits the page, and whose parts avoid this report's letters."""

@@ -14,7 +14,7 @@ from symrel.export.document.structure import Equation, Reference
 from symrel.export.reports.manuscript import REFUSALS, Manuscript
 from symrel.export.reports.renewal import renewal_balance, renewal_moves
 from symrel.export.reports.tradition import ByStateProbabilities
-from symrel.export.reports.trees import ZERO, probability, times, total
+from symrel.export.reports.trees import ZERO, probability, times, total, weighted_sum
 from symrel.notation.atoms import Domain, Hazard, LawName, Measure
 from symrel.notation.convert import from_sympy
 from symrel.notation.names import s
@@ -194,22 +194,12 @@ class Supplementary(ByStateProbabilities):
             return sympy.S.One if equation.clocks else s + equation.exit_rate
 
         moves = renewal_moves(kernel, s)
-        equations = [
-            Equation(
-                page.term(stay(j), unknown(j)),
-                total(
-                    [
-                        page.tree(self._equations[j].initial),
-                        *(
-                            times(page.written(moves[i, j] * stay(i)), unknown(i))
-                            for i in rows
-                            if (i, j) in moves
-                        ),
-                    ]
-                ),
-            )
-            for j in rows
-        ]
+        equations = []
+        for j in rows:
+            sources = [i for i in rows if (i, j) in moves]
+            flows = ((page.written(moves[i, j] * stay(i)), unknown(i)) for i in sources)
+            right = total([page.tree(self._equations[j].initial), weighted_sum(flows, times)])
+            equations.append(Equation(page.term(stay(j), unknown(j)), right))
         page.say("With these, the remaining equations are a linear system:")
         page.show(equations, packed=True)
 

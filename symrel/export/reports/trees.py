@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable
 from fractions import Fraction
+from typing import TypeVar
 
 import sympy
 
@@ -23,6 +24,9 @@ from symrel.notation.tree import (
 )
 
 ZERO, ONE = Number(Fraction(0)), Number(Fraction(1))
+_FEWEST_BRACKETED = 4
+
+Weight = TypeVar("Weight", bound=Hashable)
 
 
 def total(terms: Iterable[Node]) -> Node:
@@ -38,6 +42,22 @@ def times(*factors: Node) -> Node:
         return ZERO
     flat = [x for f in factors for x in (f.factors if isinstance(f, Product) else [f]) if x != ONE]
     return Product(tuple(flat)) if len(flat) > 1 else flat[0] if flat else ONE
+
+
+def weighted_sum(
+    terms: Iterable[tuple[Weight, Node]], term: Callable[[Weight, Node], Node]
+) -> Node:
+    """A sum in which a weight that many terms share is written once, before a bracket."""
+    groups: dict[Weight, list[Node]] = {}
+    for weight, node in (pairs := list(terms)):
+        groups.setdefault(weight, []).append(node)
+    written = []
+    for weight, node in pairs:
+        if len(groups[weight]) < _FEWEST_BRACKETED:
+            written.append(term(weight, node))
+        elif node is groups[weight][0]:
+            written.append(term(weight, total(groups[weight])))
+    return total(written)
 
 
 def minus(node: Node) -> Node:

@@ -33,7 +33,9 @@ def by_symrel(name: str, measure: str) -> Report:
         return symrel.loads(chain.model_file())
 
     def derive(model: symrel.Model) -> tuple[symrel.Formula, int | None]:
-        formula = symrel.derive(model, measure)
+        # CPU time is capped from outside; the limit on the clock would depend on the load.
+        with symrel.Limits(seconds=3600):
+            formula = symrel.derive(model, measure)
         return formula, formula.size
 
     seconds, (formula, terms) = timed(load, derive)

@@ -100,7 +100,8 @@ def check_formula(claim: Claim, node: Node, quantity: sympy.Expr) -> Verdict:
         mending, findings = diagnose(claim, node, quantity, loose, inherited=bool(follows))
         remarks += findings
         if mending:
-            verdict = replace(verdict, printed=mending.printed, mended=mending.mended)
+            where = vocabulary.abbreviations_in(mending.printed)
+            verdict = replace(verdict, printed=mending.printed, mended=mending.mended, where=where)
     return replace(verdict, diagnosis=(*remarks, *verdict.diagnosis))
 
 

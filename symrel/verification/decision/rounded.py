@@ -179,7 +179,8 @@ def _true_terms(inverse: Inverse) -> list[tuple[Any, int, Any]]:
     def ball(value: Any) -> Any:
         return from_mpf(value, abs(value) * mpmath.mpf(10) ** (10 - _DIGITS))
 
-    i, total = _acb(0, 1), {}  # type: Any, dict[Any, Any]
+    i = _acb(0, 1)
+    total: dict[Any, Any] = {}
     for c, power, rate, frequency, wave in exponential_terms(inverse, _DIGITS):
         for sign in (1, -1) if wave else (0,):
             share = {"": 1, "cos": _acb(0.5), "sin": -sign * i / 2}[wave]

@@ -180,6 +180,10 @@ def _marked(before: Node, after: Node) -> tuple[Node, Node]:
     if before == after:
         return before, after
     old, new = children(before), children(after)
+    if isinstance(before, Sum | Product) and after in old:
+        return with_children(before, tuple(x if x == after else _mark(x) for x in old)), after
+    if isinstance(after, Sum | Product) and before in new:
+        return before, with_children(after, tuple(x if x == before else _mark(x) for x in new))
     if type(before) is type(after) and old and len(old) == len(new):
         if with_children(before, new) == after:
             first, second = zip(*map(_marked, old, new), strict=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from html import escape
 
-from symrel.notation.writer import mathml
+from symrel.notation.writer import latex, latex_to_mathml, mathml
 from symrel.verification.display import wording
 from symrel.verification.verdict import Audit, Verdict, assignments
 
@@ -41,7 +41,7 @@ def _table(verdict: Verdict) -> str:
 def _details(verdict: Verdict) -> Iterator[tuple[str, str]]:
     for caption, node in (("read as", verdict.printed), ("mended", verdict.mended)):
         if node is not None:
-            yield caption, mathml(node)
+            yield caption, latex_to_mathml(rf"\displaystyle {latex(node)}")
     if verdict.where:
         yield "where", "<br>".join(f"{mathml(x)} = {mathml(body)}" for x, body in verdict.where)
     if correct := wording.correct_to_show(verdict):

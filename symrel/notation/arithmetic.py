@@ -35,7 +35,7 @@ _POWER_OF_TEN = (
     r"(?:([+-]?\d+)(?![.\d])|\{\s*([+-]?\s*\d+)\s*\}|\(\s*([+-]?\d+)\s*\))(?!\s*(?:\^|\*\*|!))"
 )
 _STARTS_FACTOR = (
-    rf"[\w(\[{{Α-ω√∞∫∑∂]|\.\d|\\\{{|\\(?!(?:over|rvert|mid|to|approx|cdot|times){END})[A-Za-z]"
+    rf"[\w(\[{{Α-ω√∞∫∑∏∂]|\.\d|\\\{{|\\(?!(?:over|rvert|mid|to|approx|cdot|times){END})[A-Za-z]"
 )
 _BAR = rf"\||\\[lr]?vert{END}"
 

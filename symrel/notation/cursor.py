@@ -23,6 +23,7 @@ _LOOKS = re.compile(
 )
 _DOLLARS = re.compile(r"(?P<kept>\\[\\$])|\$|\\[][()]")
 _LAYOUT = re.compile(r"(?P<kept>\\&)|\\\\(?:\[-?[\d.]+[a-z]{2}\])?|&")
+_BAR_OVER_ARGUMENT = re.compile(r"(\\(?:overline|bar)\{[A-Z](?:_\w|_\{\w+\})?)(\([^(){}]*\))\}")
 _SPACE = re.compile(r"\s*")
 
 
@@ -30,7 +31,7 @@ class Source:
     """A cleaned text in three versions of one length, so that a position holds in each."""
 
     def __init__(self, text: str) -> None:
-        self.shown = spell_accents(clean(text))
+        self.shown = _BAR_OVER_ARGUMENT.sub(r"\1}\2", spell_accents(clean(text)))
         """What an error message quotes."""
         self.laid_out = _LOOKS.sub(_blank, _DOLLARS.sub(_blank, self.shown))
         r"""Without spacing, sizes and dollars, but with `&` and `\\`."""

@@ -12,8 +12,22 @@ Span = tuple[int, int]
 
 _NUMBER = r"\(\s*(?:[A-Z]\.?)?\d+(?:[.-]\d+)*[a-z]?\s*\)"
 _LABEL = re.compile(rf"(?:\\tag\*?\s*\{{([^{{}}]*)\}}|(?:\\eqno\s*|\.{{3,}}\s*)?({_NUMBER}))$")
-WHERE = r"\\(?:text|mbox)\{\s*where\s*\}"
+_TEXT = r"\\(?:text(?:rm)?|mbox|mathrm)"
+_BEFORE_EQUATION = r"(?=\s*[^=\n\]]{1,60}=)"
+WHERE = rf"{_TEXT}\{{[ ,]*where[ ,:]*\}}|\b[Ww]here\b[,:]?{_BEFORE_EQUATION}"
 """What stands between a formula and the definitions of its parts."""
+_PROSE = rf"{WHERE}|(?:{_TEXT}\{{[ ,]*(?:and|with) *\}}|\b(?:and|with)\b){_BEFORE_EQUATION}"
+_INDEX_RANGE = (
+    rf"(?:[,;\s$(]|\\q?quad|\\[,; ]|\\forall|∀|{_TEXT}\{{[ a-z]*\}}|for|all){{1,40}}"
+    r"[ijkn]\s*(?:[=>≠≥]|\\neq?|\\geq?)\s*\d+(?:\s*,\s*(?:\d+|\.\.\.|\\[lc]?dots))*\)?"
+)
+_OTHERS_START_AT_ZERO = rf"P_\{{?[ijkn]\}}?\s*\(0\)\s*=\s*0(?![.\d]\d){_INDEX_RANGE}"
+_FAMILY = re.compile(rf"P_\{{?[ijkn]\b[^\n]{{0,400}}?({_INDEX_RANGE})")
+_NAME_OF_RESULT = re.compile(r"(?![\d(]|.*\\[dt]?frac)(?:[^+\-/(\n]|\([^()]*\))+")
+_DEFINITION_OF_RESULT = re.compile(
+    r"(?s:\\?lim(?![a-z]).*)|\\int_\S{1,3}\^\S{1,8}\s*R\S{0,8}\s*d\s*t"
+    rf"|(?:[A-Z]+|{_TEXT}\{{[A-Z]+\}})(?:_\w|_\{{[\w\\]+\}})?(?:\^\S{{1,3}})?(?:\([\w\\∞]+\))?"
+)
 _LONGEST_LABEL = 60
 _ROW_BREAK = r"\\\\(?:\[-?[\d.]+[a-z]{2}\])?|\\cr(?![A-Za-z])"
 _CONTINUES = re.compile(r"[-+*/=×·(\[{)\]}^]|\\(?:times|cdot)")
@@ -58,9 +72,29 @@ def without_label(source: Source, span: Span, *, is_equation: bool) -> tuple[Spa
     return _trimmed(text, (start, last), ",;."), label
 
 
+def right_side(text: str) -> str:
+    r"""A printed result without its name, and without the limit or integral that defines it.
+
+    >>> right_side(r"MTTF = \lim_{s \to 0} R(s) = N/D, where N = 1")
+    ' N/D, where N = 1'
+    """
+    source = Source(text)
+    where = re.search(WHERE, source.shown)
+    spans = split_outside_brackets(source.bare[: where.start() if where else None], "=")
+    name, *middle = (source.bare[start:end].strip() for start, end in spans)
+    if not middle or not (_NAME_OF_RESULT.fullmatch(name) or _DEFINITION_OF_RESULT.fullmatch(name)):
+        return text
+    for side, (_, end) in zip(middle[:-1], spans[1:], strict=False):
+        if not _DEFINITION_OF_RESULT.fullmatch(side):
+            raise source.error("There are several right-hand sides. Give the one to check.", end)
+    return source.shown[spans[-1][0] :]
+
+
 def equation_spans(source: Source) -> list[tuple[Span, Span, str]]:
     """The left side, right side and label of each equation."""
-    source.hide(rf"{_COMMENT}|{_SYSTEM}|{WHERE}")
+    source.hide(rf"{_COMMENT}|{_SYSTEM}|{_PROSE}|{_OTHERS_START_AT_ZERO}")
+    if family := _FAMILY.search(source.bare):
+        raise source.error("Write out this equation for each value of its index.", family.start())
     if re.search(r"\\left\s*\\\{\s*\\begin", source.shown):
         source.hide(r"\\\{(?=\s*\\begin)")
     text = source.bare
@@ -103,7 +137,7 @@ def equation_spans(source: Source) -> list[tuple[Span, Span, str]]:
 def _lines(source: Source) -> list[Span]:
     """The stretches that may each hold one equation, or a part of one."""
     text = source.bare
-    breaks = re.finditer(rf"\n|{_ROW_BREAK}|\$\s*\$|\\\]|\\end\{{\w+\*?\}}", source.shown)
+    breaks = re.finditer(rf"\n|{_ROW_BREAK}|\$\s*\$|\\\]|\\end\{{\w+\*?\}}|{_PROSE}", source.shown)
     cuts = [0, *(match.end() for match in breaks), len(text)]
     lines = []
     for start, end in pairwise(cuts):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from fractions import Fraction
 from functools import cached_property
 
 from symrel.errors import suggestion
@@ -13,6 +14,7 @@ from symrel.notation.law_words import LawReader
 from symrel.notation.lexicon import Lexicon
 from symrel.notation.measure_words import MeasureReader
 from symrel.notation.scope import Scope
+from symrel.notation.series import SERIES, SeriesReader
 from symrel.notation.spelling import BRACED, Spelling, read_spelling
 from symrel.notation.tree import (
     TIME,
@@ -22,6 +24,7 @@ from symrel.notation.tree import (
     Name,
     Negative,
     Node,
+    Number,
     Power,
     Product,
     Quotient,
@@ -35,14 +38,18 @@ from symrel.notation.vocabulary import (
     MEASURES,
 )
 
-_D = r"(?:d|∂|\\partial|\\(?:mathrm|text|operatorname)\s*\{d\})"
+_ROMAN_D = r"\\(?:mathrm|text(?:rm)?|operatorname)(?:\s*\{\s*d\s*\}|\s+d)"
+_UPRIGHT_D = rf"(?:{_ROMAN_D}|\{{\s*{_ROMAN_D}\s*\}}|\{{\s{{3,}}d\s*\}})"
+r"""The last is `{\rm d}`, whose command is blanked."""
+_D = rf"(?:d|∂|\\partial|{_UPRIGHT_D}|\{{d\}})"
 _DT = rf"{_D}\s*t(?!\w)"
 _FRAC = r"\\[dt]?frac\s*"
-_UPRIGHT_D = r"\\(?:mathrm|text)\s*\{d\}"
 _VARIABLE = r"\s*([a-z]\d*|\\tau|τ)(?![\w(])"
 _NUMBER_ARGUMENT = r"\(\s*(?:[\d.]+|∞|oo|\\infty)\s*\)"
+_AGE_ARGUMENT = r"\(\s*([uxyz])\s*\)"
+"""The supplementary variable of a repair rate, as in mu(x)."""
 _TIME_FUNCTION = r"[A-Za-z][\w{},]{0,40}(?:\[[^][]{1,80}\])?\s*(?:\(t\)\s*)?"
-_STARTS_CALCULUS = rf"{_D}|{_FRAC}|[∫∑]|\\int|\\sum"
+_STARTS_CALCULUS = rf"{_D}|{_FRAC}|∫|\\int|{SERIES}"
 _D_DT = Call("d_dt")
 """d/dt before it has met its operand, as in (d/dt + lambda) P0."""
 
@@ -54,7 +61,7 @@ class Grammar(Arithmetic):
         super().__init__(cursor, Lexicon(scope, cursor))
         self.scope = scope
         self._laws, self._measures = LawReader(self), MeasureReader(self)
-        self._functions = FunctionReader(self)
+        self._functions, self._series = FunctionReader(self), SeriesReader(self)
         self._open_integrals = 0
         self._loose_derivatives: list[int] = []
 
@@ -94,12 +101,14 @@ class Grammar(Arithmetic):
         if cursor.sees(r"[(\[]"):
             return None
         is_calculus = cursor.sees(_STARTS_CALCULUS)
-        if is_calculus and (node := self._derivative() or self._integral() or self._root_sum()):
+        if is_calculus and (node := self._derivative() or self._integral() or self._series.read()):
             return node
         if not (spelling := read_spelling(cursor, self.lexicon.cut)):
             return None
+        self._series.put_indices(spelling)
         node = (
-            self._laws.read(spelling)
+            self._index(spelling)
+            or self._laws.read(spelling)
             or self._measures.read(spelling)
             or self._functions.read(spelling)
             or self._constant(spelling)
@@ -110,6 +119,10 @@ class Grammar(Arithmetic):
         return node
 
     # Parameters and constants
+
+    def _index(self, spelling: Spelling) -> Node | None:
+        value = self._series.indices.get(spelling.full_name)
+        return None if value is None else Number(Fraction(value))
 
     def _parameter(self, spelling: Spelling) -> Node:
         cursor, written = self.cursor, spelling.full_name
@@ -128,6 +141,13 @@ class Grammar(Arithmetic):
                 f"'{spelling.name}' is not a law or a measure of the model, so it takes no "
                 f"argument.{self.lexicon.hint(spelling.name) if name is None else ''} "
                 "For a product, write *.",
+                spelling.start,
+            )
+        age = cursor.sees(_AGE_ARGUMENT)
+        if age and written not in self.lexicon.variables and not self.lexicon.declared(age[1]):
+            raise cursor.error(
+                f"'{written}' is not a law of the model, so it takes no argument. For a general "
+                f'time, add {written} = "general" under [laws]. For a product, write *.',
                 spelling.start,
             )
         if name is None and written not in self.lexicon.variables:
@@ -249,22 +269,6 @@ class Grammar(Arithmetic):
             }
             return Call("integral", (substituted(integrand, {**timed, variable: TIME}),))
         return Call("integrate", (integrand, variable, bounds["_"], bounds["^"]))
-
-    def _root_sum(self) -> Node | None:
-        r"""`\sum_{r : q(r) = 0} f(r)`."""
-        cursor = self.cursor
-        if not (sign := cursor.take(rf"∑|\\sum{END}")):
-            return None
-        advice = r"The only sum that can be read is \sum_{r : q = 0}, over the roots of q."
-        root = cursor.take(r"_\s*\{") and read_spelling(cursor, lambda _, run, __: len(run))
-        if not root or not cursor.take(rf":|\\colon{END}"):
-            raise cursor.error(advice, sign.start())
-        self.lexicon.variables.add(root.name)
-        with cursor.deeper():
-            polynomial = self.sum()
-            if not cursor.take(r"=\s*0\s*\}"):
-                raise cursor.error(advice)
-            return Call("rootsum", (self.term(), Name(root.name), polynomial))
 
 
 def _variable(written: str) -> str:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from graphlib import CycleError, TopologicalSorter
 
 import sympy
 
@@ -44,13 +46,13 @@ class Equation:
     """Its number in brackets, such as `(3.2)`, if it has one."""
 
 
-def parse(text: str, scope: Scope = _OPEN) -> Node:
+def parse(text: str, scope: Scope = _OPEN, *, reserved: Collection[str] = ()) -> Node:
     """An expression as it is written. Dollars, a final stop and an equation number are dropped.
 
-    Parts that are defined after `\\text{where}` are put in their places.
+    Parts that are defined after `where` are put in their places. None may have a `reserved` name.
     """
     if where := re.search(WHERE, text):
-        return _with_parts(text[: where.start()], text[where.end() :], scope)
+        return _with_parts(text[: where.start()], text[where.end() :], scope, reserved)
     source = Source(text)
     if not source.is_latex and "&" in source.shown:
         raise source.error("'&' is not expected here.", source.shown.index("&"))
@@ -60,7 +62,7 @@ def parse(text: str, scope: Scope = _OPEN) -> Node:
     return _parse_span(source, span, scope)
 
 
-def _with_parts(body: str, definitions: str, scope: Scope) -> Node:
+def _with_parts(body: str, definitions: str, scope: Scope, reserved: Collection[str]) -> Node:
     source = Source(definitions)
     spans = equation_spans(source)
     lefts = [_parse_span(source, left, replace(scope, new_names=True)) for left, _, _ in spans]
@@ -76,11 +78,22 @@ def _with_parts(body: str, definitions: str, scope: Scope) -> Node:
         limits.require("terms", sum(sizes), "The formula with its parts written out")
         return with_children(node, inner), sum(sizes)
 
-    for i, (left, (place, right, _)) in reversed([*enumerate(zip(lefts, spans, strict=True))]):
-        value = _parse_span(source, right, scope)
-        if left in parts or not set(lefts[: i + 1]).isdisjoint(walk(value)):
-            raise source.error("Define each part once, after the parts that use it.", place[0])
-        parts[left] = expand(value)
+    values: dict[Node, Node] = {}
+    for left, (place, right, _) in zip(lefts, spans, strict=True):
+        if left in values:
+            raise source.error("Define each part once.", place[0])
+        if isinstance(left, Name) and left.name in reserved:
+            raise source.error(
+                f"{left.name} is a parameter of the model. Fix it with --set or at.", place[0]
+            )
+        values[left] = _parse_span(source, right, scope)
+    uses = {left: values.keys() & walk(value) for left, value in values.items()}
+    try:
+        for left in TopologicalSorter(uses).static_order():
+            parts[left] = expand(values[left])
+    except CycleError as error:
+        place = spans[lefts.index(error.args[1][0])][0]
+        raise source.error("This part is defined in terms of itself.", place[0]) from None
     return expand(parse(re.sub(r"(?:\\\\|\\q?quad|[\s,])+$", "", body), scope))[0]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,11 +14,18 @@ from symrel.model.diagram import Transition
 from symrel.model.validation import is_negative
 from symrel.notation.atoms import AtTime, Domain, LawName, MeasureAtom, TimeDerivative
 from symrel.notation.convert import to_sympy
+from symrel.notation.names import s
 from symrel.notation.reader import Equation, parse_equations
 from symrel.notation.scope import Scope
 from symrel.readers.leaks import Coefficients, Leak, find_leaks, probability_name
 from symrel.readers.linear import linear_terms
 from symrel.readers.reading import Reading
+
+_DENSITY_IN_AGE = re.compile(r"\(\s*[uxyz]\s*,\s*[st]\s*(?:\\right)?\)")
+_SUPPLEMENTARY = (
+    "Equations with a supplementary variable are not read. Give the diagram as transitions, with "
+    'each general repair as in S2 -> S0 : mu(x), and mu = "general" under [laws].'
+)
 
 
 @dataclass(frozen=True)
@@ -59,6 +67,8 @@ def read_system(text: str, scope: Scope) -> LinearSystem:
 
     A `ModelError` counts its lines from the start of `text`.
     """
+    if age := _DENSITY_IN_AGE.search(text):
+        raise ModelError([Fault(_SUPPLEMENTARY, text.count("\n", 0, age.start()) + 1)])
     rows: dict[str, dict[str, sympy.Expr]] = {}
     lines, labels, initial, faults = {}, {}, {}, []
     for equation in parse_equations(text, replace(scope, with_equations=True, with_measures=True)):
@@ -67,7 +77,10 @@ def read_system(text: str, scope: Scope) -> LinearSystem:
             if isinstance(left, AtTime) and left.args[1] == 0 and not right.has(MeasureAtom):
                 initial[_state_of(left.args[0])] = right
             elif not (_is_normalisation(left, right) or _is_normalisation(right, left)):
-                state, row = _row(left, right)
+                if _is_transformed(left - right):
+                    state, row, initial[state] = _transformed_row(left, right)
+                else:
+                    state, row = _row(left, right)
                 if state in rows:
                     raise InputError(f"This is a second equation for {probability_name(state)}.")
                 rows[state], lines[state] = row, equation.line_offset
@@ -91,13 +104,33 @@ def _state_of(atom: sympy.Expr) -> str:
     measure = atom.content if isinstance(atom, MeasureAtom) else None
     if measure is None or measure.kind != "P" or len(measure.states) != 1:
         raise InputError("Only the probabilities of single states may stand in these equations.")
-    if measure.domain is Domain.LAPLACE:
-        raise InputError("These are transformed equations. Give those in time, P0' = ...")
     return measure.states[0]
 
 
 def _is_normalisation(total: sympy.Expr, value: sympy.Expr) -> bool:
     return value == 1 and total.is_Add and all(isinstance(p, MeasureAtom) for p in total.args)
+
+
+def _is_transformed(net: sympy.Expr) -> bool:
+    kinds = {atom.content.domain is Domain.LAPLACE for atom in net.atoms(MeasureAtom)}
+    if len(kinds) > 1:
+        raise InputError("This mixes probabilities with their transforms. Put numbers for P(0).")
+    return True in kinds
+
+
+def _transformed_row(
+    left: sympy.Expr, right: sympy.Expr
+) -> tuple[str, dict[str, sympy.Expr], sympy.Expr]:
+    """The state, the row of G and P(0) in s P(s) - P(0) = G P(s), however it is arranged."""
+    net = sympy.Add(right, -left)
+    terms = linear_terms(net, net.atoms(MeasureAtom)) or {}
+    start = terms.pop(sympy.S.One, sympy.S.Zero)
+    own = [p for p in terms if terms[p].has(s)]
+    slope = linear_terms(terms[own[0]], [s]) if len(own) == 1 else None
+    if slope is None or start.has(s) or net.has(LawName, TimeDerivative):
+        raise InputError("A transformed equation has the form (s + a) P0(s) = 1 + b P1(s).")
+    terms[own[0]], scale = slope.get(sympy.S.One, sympy.S.Zero), -slope[s]
+    return _state_of(own[0]), {_state_of(p): g / scale for p, g in terms.items()}, start / scale
 
 
 def _row(left: sympy.Expr, right: sympy.Expr) -> tuple[str, dict[str, sympy.Expr]]:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
 
@@ -25,6 +26,9 @@ from symrel.notation.writer import plain
 from symrel.readers.loading import load
 
 ModelLike = Model | str | os.PathLike[str]
+
+_WORDS = re.compile(r"[A-Za-z][a-z]{3,}(?:[- ][A-Za-z]{2,})+")
+"""A description such as `steady-state availability`, which would read as arithmetic."""
 
 
 def derive(model: ModelLike, measure: str | sympy.Expr, *, at: Settings | None = None) -> Formula:
@@ -77,8 +81,8 @@ def load_for(model: ModelLike, at: Settings, measures: Iterable[str | sympy.Expr
         if not isinstance(model, str | os.PathLike):
             raise InputError(f"A model, a path or a bundled name was expected, not {model!r:.60}.")
         model = load(model)
-    if not at:
-        return model
+    if not at or not isinstance(at, Mapping):
+        return model.fix(at)
     # Sizes decide which states exist, so they are set before a measure names any.
     sized = model.fix(
         {k: v for k, v in at.items() if settings.known_name(settings.name_of(k), model.sizes)}
@@ -91,6 +95,9 @@ def read_measure(model: Model, measure: str | sympy.Expr) -> tuple[Node, sympy.E
     if isinstance(measure, str):
         left = parse(measure, model.scope)
         expr = to_sympy(left)
+    elif isinstance(measure, Formula | list | tuple):
+        kind = type(measure).__name__
+        raise InputError(f'Name one measure as text, such as "mtsf"; a {kind} was given.')
     else:
         expr = settings.expression(measure, model.scope)
         left = from_sympy(expr)
@@ -99,7 +106,8 @@ def read_measure(model: Model, measure: str | sympy.Expr) -> tuple[Node, sympy.E
         raise InputError(complaint)
     # A new name is a cost, and there is none without a measure.
     new = sorted({x.name for x in expr.free_symbols - {s, t}} - {*known})
-    if new and not expr.has(MeasureAtom):
+    is_prose = isinstance(measure, str) and " " in measure and _WORDS.fullmatch(measure)
+    if new and (is_prose or not expr.has(MeasureAtom)):
         words = [*model.measures, *validation.MEASURES_OF_FAILURE]
         hint = suggestion(new[0], words) or f" Try {', '.join(words)}, P[...] or freq[...]."
         raise InputError(f"'{new[0]}' is not a measure or a parameter of this model.{hint}")

@@ -11,6 +11,7 @@ from symrel.cli.output import complain, emit, unicode_ok, width
 from symrel.errors import SymrelError
 
 _FORMATS = ("text", "latex", "mathml", "json", "macros", "python", "matlab", "c", "excel")
+_FORMAT_OF = {".tex": "latex", ".json": "json", ".py": "python", ".m": "matlab", ".c": "c"}
 _STATE_DOMAINS = {"long-run": "", "t": "(t)", "s": "(s)"}
 
 
@@ -29,7 +30,12 @@ _STATE_DOMAINS = {"long-run": "", "t": "(t)", "s": "(s)"}
     metavar="FORM",
     help="short (the default), factored, expanded, parts, named, ratios, kernel or steps.",
 )
-@click.option("--format", "format_", type=click.Choice(_FORMATS), default="text", help="Output.")
+@click.option(
+    "--format",
+    "format_",
+    type=click.Choice(_FORMATS),
+    help="Output. By default text, or what the name of the file implies.",
+)
 @click.option("--digits", type=click.IntRange(min=1), default=6, help="Significant digits shown.")
 @click.option("--columns", type=click.IntRange(1, 2), default=1, help="Fit LaTeX to 1 or 2.")
 @click.option(
@@ -47,7 +53,7 @@ def command(
     states: str | None,
     settings: dict[str, str],
     form: str,
-    format_: str,
+    format_: str | None,
     digits: int,
     columns: int,
     points: float | None,
@@ -60,6 +66,7 @@ def command(
     from symrel.analysis.derive import default_measures, derive
     from symrel.export import files, results
 
+    format_ = options.format_for(output, format_, _FORMAT_OF)
     style = results.Style(
         form=form,
         digits=digits,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import errno
 import importlib
 import os
+import re
 import sys
 from typing import Any
 
@@ -77,8 +78,14 @@ def symrel() -> None:
     """
 
 
+def _unquoted(argument: str) -> str:
+    """An argument without the single or curled quotes that cmd.exe passes on."""
+    quoted = re.fullmatch(r"['‘“](.+)['’”]", argument)
+    return quoted[1] if quoted else argument
+
+
 def main() -> None:
     # Exact results can have more digits than Python prints by default.
     sys.set_int_max_str_digits(0)
     output.prepare_streams()
-    symrel(prog_name="symrel", windows_expand_args=False)
+    symrel([*map(_unquoted, sys.argv[1:])], prog_name="symrel", windows_expand_args=False)

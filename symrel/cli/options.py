@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from symrel.cli.output import warn
-from symrel.errors import suggestion
+from symrel.errors import InputError, suggestion
 from symrel.limits import Limits
 
 if TYPE_CHECKING:
     from symrel.model.model import Model
+
+_NOT_TEXT = (".doc", ".docx", ".xls", ".xlsx", ".pdf", ".png", ".svg")
 
 
 def pairs(context: click.Context, option: click.Parameter, given: Iterable[str]) -> dict[str, str]:
@@ -79,6 +81,17 @@ limit_option = click.option(
     expose_value=False,
     help="Change a limit, such as seconds=600. May be repeated.",
 )
+
+
+def format_for(output: Path | None, chosen: str | None, by_suffix: Mapping[str, str]) -> str:
+    """The format of a text result: the one chosen, or the one that the file's name implies."""
+    suffix = output.suffix.lower() if output else ""
+    if suffix in _NOT_TEXT:
+        raise InputError(
+            f"This command writes text, and not a {suffix} file. "
+            f"End the name in {', '.join(by_suffix)} or .txt."
+        )
+    return chosen or by_suffix.get(suffix, "text")
 
 
 def open_model(name: str, settings: Mapping[str, str], also_in: Iterable[str] = ()) -> Model:

@@ -6,7 +6,14 @@ from pathlib import Path
 
 import click
 
-from symrel.cli.options import limit_option, model_argument, open_model, output_option, set_option
+from symrel.cli.options import (
+    format_for,
+    limit_option,
+    model_argument,
+    open_model,
+    output_option,
+    set_option,
+)
 from symrel.cli.output import emit, unicode_ok, width
 
 _BY_SUFFIX = {".toml": "toml", ".prism": "prism", ".sm": "prism"}
@@ -32,7 +39,7 @@ def command(model: str, settings: dict[str, str], format_: str | None, output: P
     from symrel.export.prism import prism_file
 
     opened = open_model(model, settings)
-    format_ = format_ or _BY_SUFFIX.get(output.suffix.lower() if output else "", "text")
+    format_ = format_for(output, format_, _BY_SUFFIX)
     if format_ == "text":
         blocks = [
             [heading if output else click.style(heading, bold=True), *(f"  {x}" for x in lines)]

@@ -52,10 +52,10 @@ def command(
     from symrel.export.sweep import usual_measures
     from symrel.export.table import table
 
+    format_ = options.format_for(output, format_, _FORMAT_OF)
     loaded = options.open_model(model, {})
     asked = measures or usual_measures(loaded, vary)
     result = table(loaded, asked, vary=vary, at=settings, digits=digits)
-    format_ = format_ or _FORMAT_OF.get(output.suffix.lower() if output else "", "text")
     text = {"text": result.text, "csv": result.csv, "latex": result.latex}[format_]()
     if output:
         files.write(output, text, inputs=[model, loaded.source])

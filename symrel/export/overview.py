@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import sympy
 
+from symrel.model.diagram import exit_rate
 from symrel.model.display import counted, label
 from symrel.model.model import Model
 from symrel.model.validation import listed
@@ -163,7 +164,7 @@ class _Writer:
             sources = [source for source in self.shown if state in self.rates[source]]
             terms = [f"+ {self._term(self.rates[source][state], source)}" for source in sources]
             if exits := self.rates[state]:
-                terms.insert(0, "-" + self._term(sympy.Add(*exits.values()), state))
+                terms.insert(0, "-" + self._term(exit_rate(exits.values()), state))
             head = f"{self._probability(state) + self.prime:{margin}} = "
             first, *rest = terms or ["0"]
             lines += self.filled([head + first.removeprefix("+ "), *rest], " ", indent=len(head))
@@ -174,7 +175,7 @@ class _Writer:
         for state in self.shown:
             entries = {target: self.write(rate) for target, rate in self.rates[state].items()}
             if entries:
-                entries[state] = "-" + self._operand(sympy.Add(*self.rates[state].values()))
+                entries[state] = "-" + self._operand(exit_rate(self.rates[state].values()))
             rows.append([state, *(entries.get(target, "0") for target in self.shown)])
         lines = aligned(rows, str.rjust)
         if max(map(len, lines)) <= self.width:

@@ -11,6 +11,8 @@ import sympy
 
 from symrel.errors import InputError
 
+_MOST_BRACKETED_TERMS = 16
+
 
 class Transition(NamedTuple):
     """An arrow of the diagram.
@@ -170,6 +172,21 @@ def reward_quantities(rewards: Mapping[str, Reward]) -> Iterator[Quantity]:
     for name, reward in rewards.items():
         for gain in dict.fromkeys([*reward.states.values(), *reward.arcs.values()]):
             yield Quantity(gain, "gain", f"The reward {name}", key="rewards")
+
+
+def exit_rate(rates: Iterable[sympy.Expr]) -> sympy.Expr:
+    """The sum of a state's rates, in which the branches of one event are put together again.
+
+    >>> c, x = sympy.symbols("c x")
+    >>> exit_rate([c * x, (1 - c) * x])
+    x
+    """
+    total = sympy.Add(*rates)
+    brackets = [part for part in total.atoms(sympy.Add) if part != total]
+    if not 0 < sum(len(part.args) for part in brackets) <= _MOST_BRACKETED_TERMS:
+        return total
+    expanded = sympy.expand_mul(total)
+    return expanded if len(sympy.Add.make_args(expanded)) < len(total.args) else total
 
 
 def merged(arrows: Iterable[Transition]) -> tuple[Transition, ...]:

@@ -76,7 +76,13 @@ def listed(names: Sequence[str], most: int = 8) -> str:
 def misspelt_name(expr: sympy.Expr, known: Collection[str]) -> str | None:
     """A complaint of a new name in a measure that looks like a known one. Others are costs."""
     words = [*known, *MEASURES_OF_FAILURE, "mttf"]
+    kinds = {atom.content.kind for atom in expr.atoms(MeasureAtom)}
     for name in sorted({symbol.name for symbol in expr.free_symbols} - {*words}):
+        if name == "A0" and "availability" not in kinds:
+            return (
+                "'A0' is not a measure of this model. Write availability, or define A0 under "
+                "[measures]. If it is a cost, list it under [values]."
+            )
         if meant := [word for word in words if _is_slip_for(name, word)]:
             hint = suggestion(name, meant)
             return f"'{name}' is not a measure or a parameter of this model.{hint}"

@@ -26,8 +26,12 @@ _DOCUMENTS = {
     b"\x1f\x8b": "a compressed file",
 }
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
-# Cyrillic, Greek or Chinese in a code page of its own looks like a run of accented letters.
-_ANOTHER_ALPHABET = re.compile("(?:[¡-ÿ]?[À-ÖØ-öø-ÿ]){4}")
+# Cyrillic, Greek or Chinese in a code page of its own looks like accented letters among signs.
+_ACCENTED = "[À-ÖØ-öø-ÿŒœŠšŽžŸ]"
+_FOREIGN = "[^\x00-\x7f\xa0]"
+_ANOTHER_ALPHABET = re.compile(
+    f"(?={_FOREIGN}{{5}})(?:{_FOREIGN}{{0,3}}{_ACCENTED}){{2}}|{_ACCENTED}{{4}}"
+)
 
 
 def read_text(path: str | os.PathLike[str]) -> str:

@@ -49,12 +49,15 @@ def _locate(name: str) -> tuple[Path, str]:
             return path, name
         if (path / "model.toml").is_file():
             return path / "model.toml", str(path / "model.toml")
-        nearby = [str(file) for file in path.parent.glob("*.toml*")]
+        nearby = [str(file) for file in path.parent.glob("*.toml*") if file.is_file()]
     except (OSError, ValueError) as error:
         raise InputError(
             f"{name:.80} cannot be read: {getattr(error, 'strerror', error)}."
         ) from None
     if bundled := bundled_path(name):
         return bundled, name
+    # Windows hides extensions, and Notepad adds one of its own.
+    extended = [file for file in nearby if file.startswith(f"{path}.")]
     hint = suggestion(name, [*nearby, *bundled_names()]) or " For a list, run: symrel examples"
+    hint = f" Did you mean '{extended[0]}'?" if extended else hint
     raise InputError(f"There is no model file or bundled model '{name}'.{hint}")

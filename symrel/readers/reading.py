@@ -23,6 +23,7 @@ class Reading:
         self.top_level_keys = top_level_keys
         self.faults: list[Fault] = []
         self.remarks: list[str] = []
+        self._placed: LimitError | None = None
 
     def fault(self, message: str, *keys: str | int, offset: int | None = None) -> None:
         """Note a fault at a key, or `offset` lines into that key's text."""
@@ -58,9 +59,12 @@ class Reading:
             offset += error.line_offset if isinstance(error, NotationError) else 0
             self.fault(f"{prefix}{error}", *keys, offset=offset)
         except LimitError as error:
+            if error is self._placed:  # an inner block knew the place better
+                raise
             place = str(Fault(f"{prefix}{error}", self.line(*keys, offset=offset)))
             source = self.document.source
-            raise LimitError(f"{source}: {place}" if source else place, error.limit) from None
+            self._placed = LimitError(f"{source}: {place}" if source else place, error.limit)
+            raise self._placed from None
 
     def get(self, *keys: Any) -> Any:
         """The value at a key as it was written, or None."""

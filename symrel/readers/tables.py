@@ -67,6 +67,9 @@ def read_table(text: str, source: str = "") -> Table:
             source,
         )
     header, body = rows[first - 1], rows[first:]
+    if first > 1 and _is_spoilt_row(header, above=rows[first - 2]):
+        message = f"This row should start with a number, not with '{header.cells[0]:.40}'."
+        raise _refusal(message, header.line, source)
     limits.require("cells", len(body) * len(header.cells), "The size of this table")
     _check_widths(header, body, separator, source)
     names = _with_column_name(header.cells)
@@ -140,6 +143,13 @@ def _first_of_numbers(rows: list[_Row]) -> int | None:
         if _NUMBER.fullmatch(cells[0]) and any(map(_NUMBER.fullmatch, cells[1:])):
             return index
     return None
+
+
+def _is_spoilt_row(row: _Row, above: _Row) -> bool:
+    """Whether what stands in the header's place is numbers, under the true header."""
+    is_under_header = len(above.cells) == len(row.cells) and all(above.cells)
+    is_numbers = all(map(_NUMBER.fullmatch, row.cells[1:]))
+    return is_under_header and is_numbers and "\\" not in row.cells[0]
 
 
 def _misfit(rows: list[_Row]) -> tuple[bool, float, bool, int]:

@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+from symrel.cli.main import main
 from tests.support.command import run
 
 UNIT = "down = ['S1']\ntransitions = '''\nS0 -> S1 : lambda\nS1 -> S0 : mu\n'''\n"
@@ -80,6 +81,9 @@ def test_mathml_is_well_formed():
         (["derive", "duplex", "--limit", "states=2"], "states=2"),
         (["derive", "duplex", "--digits", "99999999"], "limit digits"),
         (["derive", "duplex", "-m", "P[S9]"], "S9"),
+        (["derive", "duplex", "-m", "steady-state availability"], "is not a measure"),
+        (["derive", "duplex", "-m", "K_0 A_0 - K_1 P[S1]"], "Write availability"),
+        (["table", "duplex", "--vary", "mu=1,2", "-o", "t.xlsx"], "End the name in .csv"),
         (["derive", "duplex", "-o", "no/such/folder/out.txt"], "Cannot write"),
     ],
 )
@@ -105,6 +109,19 @@ def test_a_failed_run_leaves_the_old_output(unit, tmp_path):
     assert run("derive", unit, "-m", "mtsf", "-m", "nonsense", "-o", old).exit_code == 2
     assert old.read_text() == "old"
     assert sorted(path.name for path in tmp_path.iterdir()) == ["out.tex", "unit.toml"]
+
+
+def test_the_name_of_the_output_chooses_its_format(tmp_path):
+    run("derive", "duplex", "-m", "mtsf", "-o", tmp_path / "mtsf.tex")
+    assert r"\frac{3 \lambda + \mu}{2 \lambda^{2}}" in (tmp_path / "mtsf.tex").read_text()
+
+
+def test_quotes_that_the_shell_passes_on_are_dropped(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["symrel", "derive", "duplex", "-m", "'mtsf'"])
+    monkeypatch.setattr(sys, "set_int_max_str_digits", lambda _: None)
+    with pytest.raises(SystemExit, match="0"):
+        main()
+    assert "8.75" in capsys.readouterr().out
 
 
 def test_a_console_without_greek():

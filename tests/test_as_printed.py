@@ -1,0 +1,160 @@
+"""Systems from the literature that are not bundled, in the text that their papers print."""
+
+import pytest
+import sympy
+
+import symrel
+from symrel.errors import InputError, LimitError, NotationError
+from symrel.notation.reader import read
+from symrel.readers.tables import read_table
+from tests.support.command import run
+from tests.support.declared import DUPLEX, chain, faults
+
+# Two machines, two warm spares that fail to start with probability q, and one repairer.
+SPARES = r"""down = ["S4"]
+equations = '''
+\begin{eqnarray}
+\frac{dP_0(t)}{dt} &=& -(2\lambda+2\alpha)P_0(t)+\mu P_1(t), \\
+\frac{\mathrm dP_1}{\mathrm dt} &=& -(2\lambda+\alpha+\mu)P_1+[2\lambda(1-q)+2\alpha]P_0+\mu P_2, \\
+\frac{{\mathrm{d}}P_2}{{\mathrm{d}}t} &=& -(2\lambda+\mu)P_2+[2\lambda(1-q)+\alpha]P_1 \nonumber \\
+ && +\, 2\lambda q(1-q)P_0+\mu P_3, \\
+\frac{{\rm d}P_3(t)}{{\rm d}t} &=& -(\lambda+\mu)P_3(t)+2\lambda\sum_{n=0}^{2} q^{2-n}P_n(t), \\
+\frac{\mathrm{d}P_4(t)}{\mathrm{d}t} &=& \lambda P_3(t),
+\end{eqnarray}
+with $P_0(0)=1$ and $P_i(0)=0$, $i=1,2,\ldots,4$.
+'''
+"""
+# Two units in parallel, with common-cause failures and general repair of the failed system.
+COMMON_CAUSE = r"""down = [2, 3]
+transitions = '''
+0 -> 1 : 2\lambda
+1 -> 0 : \mu
+1 -> 2 : \lambda
+0 -> 3 : \lambda_{c0}
+1 -> 3 : \lambda_{c1}
+2 -> 0 : \mu_2(x)
+3 -> 0 : \mu_3(x)
+'''
+"""
+LAWS = '[laws]\nmu_2 = "general"\nmu_3 = "general"\n'
+
+
+def duplex_from(equations):
+    return f"down = ['S2']\nequations = '''\n{equations}\n'''"
+
+
+def test_pasted_equations_give_the_model_that_its_components_do():
+    machines = {"units": 4, "active": 2, "failure": "lambda", "standby_failure": "alpha"}
+    built = symrel.Model.from_subsystems({"M": machines | {"repair": "mu", "switching": "1 - q"}})
+    pasted = symrel.loads(SPARES)
+    assert sympy.cancel(symrel.derive(pasted, "mtsf").expr - symrel.derive(built, "mtsf").expr) == 0
+
+
+def test_an_exit_rate_is_shown_without_its_branches(tmp_path):
+    (tmp_path / "spares.toml").write_text(SPARES)
+    assert "= -(2α + 2λ) P₀ + μ P₁" in run("show", tmp_path / "spares.toml").stdout
+
+
+def test_transformed_equations_give_the_chain_and_its_start():
+    model = symrel.loads(
+        duplex_from(r"""(s + 2\lambda) P_0^*(s) = \mu P_1^*(s)
+        s\bar P_1(s) - 1 = 2\lambda \bar P_0(s) - (\lambda + \mu) \bar P_1(s) + \mu \bar P_2(s)
+        \lambda P_1(s) - (s + \mu) P_2(s) = 0""")
+    )
+    assert chain(model) == chain(symrel.loads(f"initial = 'S1'\n{DUPLEX}"))
+
+
+@pytest.mark.parametrize(
+    ("equations", "cause"),
+    [
+        (r"P_2(0,t) = \lambda P_1(t) \\ P_0' = \int_0^\infty P_2(x,t)\mu(x) dx", "as transitions"),
+        (r"P_j'(t) = \lambda_j P_0(t) - \mu_j P_j(t), \quad j = 1, 2", "each value of its index"),
+        (r"sP_0(s) - P_0(0) = -a P_0(s)", "Put numbers for P(0)"),
+        (r"s P_0(s) - 1 = s P_1(s)", "has the form"),
+    ],
+)
+def test_equations_that_are_not_read_say_what_to_write(equations, cause):
+    ((line, message),) = faults(duplex_from(equations))
+    assert line == 3
+    assert cause in message
+
+
+def test_a_repair_rate_in_x_is_never_a_product():
+    assert 'add mu2 = "general" under [laws]' in faults(COMMON_CAUSE)[0][1]
+
+
+def test_a_time_function_is_tabulated_with_the_default_laws():
+    values = "[values]\nlambda = 1\nmu = 2\nlambda_c0 = 0.1\nlambda_c1 = 0.1\n"
+    model = symrel.loads(COMMON_CAUSE + LAWS + values + 'mu2="erlang(2, 4)"\nmu3="erlang(2, 1)"')
+    # Relative to P0 = 1: P1 = 2/3.1, P2 = P1/2 and P3 = 0.2 (1 + P1), so A = 5.1/7.12.
+    assert symrel.table(model, "A(t)", vary={"t": [0, 99]}).rows[1] == ("99", "0.716292")
+
+
+def test_a_bar_may_cover_the_argument():
+    model = symrel.load("cold-standby/general")
+    printed = r"\int_0^\infty e^{-\lambda t} \overline{G(t)} \, {\rm d}t"
+    assert symrel.verify(model, "sojourn[S1]", printed)
+
+
+@pytest.mark.parametrize(
+    ("printed", "written_out"),
+    [
+        (r"\sum_{i=1}^{3} \frac{1}{i\lambda} + c", "11/(6 lambda) + c"),
+        (r"2\sum_{j=1}^2 \lambda_{cj} \mu_j^j", "2 (lambda_c1 mu1 + lambda_c2 mu2^2)"),
+        (r"\sum_{k=0}^{2} \prod_{j=1}^{k} \frac{a_j}{j b}", "1 + a1/b + a1 a2/(2 b^2)"),
+        (r"\prod_{i=1}^{2} (s + a_i) / \prod_{i=1}^{2} b_i", "(s + a1)(s + a2)/(b1 b2)"),
+        (r"\sum_{i=1}^{2} \lambda_{min} + \sum_{i=1}^{0} i", "2 lambda_min"),
+        (r"$N/D$, where $a = 2 b$, $N = a + 1$ and $D = a^2$.", "(2 b + 1)/(4 b^2)"),
+    ],
+)
+def test_sums_products_and_parts(printed, written_out):
+    assert read(printed) == read(written_out)
+
+
+@pytest.mark.parametrize(
+    ("printed", "cause"),
+    [
+        (r"\sum_{i=1}^{n} a_i", "whole numbers"),
+        (r"\sum_j a_j", "whole numbers"),
+        (r"\prod_{i=1}^{2} a_i b", "where this product ends"),
+        ("N, where N = D and D = N", "in terms of itself"),
+    ],
+)
+def test_unclear_sums_products_and_parts(printed, cause):
+    with pytest.raises(NotationError, match=cause):
+        read(printed)
+
+
+def test_a_huge_sum_is_refused_at_its_first_term():
+    with pytest.raises(LimitError, match="terms"):
+        read(r"\sum_{i=1}^{1000000000} i")
+
+
+def test_a_limit_names_its_line_once():
+    with pytest.raises(LimitError, match=r"^line 3: S0 -> S1: An exponent"):
+        symrel.loads(DUPLEX.replace("2 lambda", "a^(10^9)"))
+
+
+def test_a_hidden_extension_is_suggested(tmp_path):
+    (tmp_path / "m.toml.txt").write_text(DUPLEX)
+    with pytest.raises(InputError, match=r"Did you mean '.*m\.toml\.txt'"):
+        symrel.load(tmp_path / "m")
+
+
+@pytest.mark.parametrize(("title", "encoding"), [("可修系统", "gbk"), ("수리 가능한", "cp949")])
+def test_a_title_in_another_code_page_is_not_garbled(tmp_path, title, encoding):
+    (tmp_path / "m.toml").write_bytes(f"title = '{title}'\n{DUPLEX}".encode(encoding))
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        symrel.load(tmp_path / "m.toml")
+
+
+def test_a_spoilt_first_row_is_not_taken_for_the_header():
+    with pytest.raises(InputError, match="line 2: This row should start with a number"):
+        read_table("lambda, mu=1, mu=2\nn/a, 0.9, 0.8\n0.2, 0.7, 0.6")
+
+
+def test_arguments_of_the_wrong_kind():
+    with pytest.raises(InputError, match="mapping"):
+        symrel.derive("duplex", "mtsf", at="mu=1")
+    with pytest.raises(InputError, match="a Formula was given"):
+        symrel.table("duplex", symrel.derive("duplex", "mtsf"), vary={"mu": [1]})

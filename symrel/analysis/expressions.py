@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
@@ -12,8 +12,16 @@ from symrel.analysis import calculus
 from symrel.analysis.asymptotics import leading_term
 from symrel.analysis.expansion import expand_measures
 from symrel.analysis.primitives import solve_measure
-from symrel.errors import InputError, suggestion
-from symrel.formula.solutions import Combination, Explicit, Solution, as_rational, substitute
+from symrel.errors import InputError, UnsupportedError, suggestion
+from symrel.formula.solutions import (
+    Combination,
+    Explicit,
+    Solution,
+    as_expr,
+    as_rational,
+    is_infinite,
+    substitute,
+)
 from symrel.model.model import Model
 from symrel.notation.atoms import (
     AtTime,
@@ -28,12 +36,10 @@ from symrel.notation.atoms import (
 from symrel.notation.names import s, t
 from symrel.notation.writer import plain
 
-__all__ = ["expand_measures", "solve_expression"]
-
 _OPERATORS = (MeasureAtom, AtTime, Cumulative, Sensitivity, Elasticity, Leading)
 
 _solved: WeakKeyDictionary[Model, dict[sympy.Expr, Solution]] = WeakKeyDictionary()
-_reopened: WeakKeyDictionary[Model, dict[frozenset[str], Model]] = WeakKeyDictionary()
+_reopened: WeakKeyDictionary[Model, dict[Hashable, Model]] = WeakKeyDictionary()
 
 
 def solve_expression(model: Model, expr: sympy.Expr) -> Solution:
@@ -72,7 +78,7 @@ def _solve(model: Model, expr: sympy.Expr) -> Solution:
 
 
 def _extreme(solution: Solution) -> sympy.Expr | None:
-    if isinstance(solution, Explicit) and solution.expr.is_infinite:
+    if isinstance(solution, Explicit) and is_infinite(solution.expr):
         return solution.expr
     return sympy.S.Zero if not solution else None
 
@@ -98,11 +104,11 @@ def _apply(model: Model, term: sympy.Expr) -> Solution:
     inner, *arguments = term.args
     if isinstance(term, Cumulative):
         return calculus.integral(_solve(model, inner))
-    if isinstance(term, AtTime) and arguments[0] == sympy.oo:
-        return calculus.final_value(_solve(model, inner), model.resolve(inner))
     if isinstance(term, AtTime):
-        return _at_time(_solve(model, inner), model.resolve(arguments[0]))
-    opened = _reopen(model, arguments)
+        if (time := _time(model, arguments[0])) == sympy.oo:
+            return calculus.final_value(_solve(model, inner), model.resolve(inner))
+        return _at_time(_solve(model, inner), time)
+    opened = _reopen(model, arguments, needs_formula=isinstance(term, Leading))
     if isinstance(term, Leading):
         solution = leading_term(_solve(opened, inner), arguments)
     elif isinstance(term, Sensitivity):
@@ -112,6 +118,17 @@ def _apply(model: Model, term: sympy.Expr) -> Solution:
         solution = as_rational(solution) or solution
     values = {x: model.resolve(model.fixed.get(x.name, x)) for x in arguments if x != t}
     return solution if opened is model else substitute(solution, values)
+
+
+def _time(model: Model, written: sympy.Expr) -> sympy.Expr:
+    """A time, which may be a measure, as in reliability(mtsf)."""
+    if not written.has(*_OPERATORS):
+        return model.resolve(written)
+    if (time := as_expr(_solve(model, written))) is None:
+        raise UnsupportedError(
+            f"The time {plain(written)} has no closed form. Give it as a number."
+        )
+    return time
 
 
 def _at_time(solution: Solution, time: sympy.Expr) -> Solution:
@@ -124,7 +141,7 @@ def _at_time(solution: Solution, time: sympy.Expr) -> Solution:
     return Combination(moved.expr.xreplace(keys), {keys[k]: v for k, v in moved.parts.items()})
 
 
-def _reopen(model: Model, variables: Sequence[sympy.Expr]) -> Model:
+def _reopen(model: Model, variables: Sequence[sympy.Expr], *, needs_formula: bool) -> Model:
     """The model with the variables of a derivative or a limit open, even if they were set."""
     known = {*model.scope.parameters, "t", "s"}
     for variable in variables:
@@ -136,13 +153,16 @@ def _reopen(model: Model, variables: Sequence[sympy.Expr]) -> Model:
                 f"{variable} is defined as {plain(definition)}. Vary one of those parameters."
             )
     names = frozenset(x.name for x in variables if x != t) & {*model.fixed, *model.definitions}
-    if not names:
+    numbers = {name for name in names if model.written_out(sympy.Symbol(name)).is_number}
+    varied = frozenset() if needs_formula else model.varied | numbers
+    if not names and varied == model.varied:
         return model
     models = _reopened.setdefault(model, {})
-    if names not in models:
-        models[names] = replace(
+    if (names, varied) not in models:
+        models[names, varied] = replace(
             model,
+            varied=varied,
             fixed={name: x for name, x in model.fixed.items() if name not in names},
             definitions={name: x for name, x in model.definitions.items() if name not in names},
         )
-    return models[names]
+    return models[names, varied]

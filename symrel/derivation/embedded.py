@@ -19,7 +19,6 @@ from symrel.derivation.paths import (
     clock_structure,
     describe,
     fresh_entries,
-    regeneration_states,
 )
 from symrel.derivation.phases import Key, Process
 from symrel.derivation.solve import reward_of, targets_of
@@ -29,8 +28,6 @@ from symrel.model.diagram import Reward
 from symrel.model.model import Model
 from symrel.notation.atoms import Domain, Measure, MeasureAtom
 from symrel.notation.names import s
-
-__all__ = ["describe", "kernel_form", "kernel_measure", "regeneration_states"]
 
 # Past these, a formula in the p_ij is too long to be of use.
 _MOST_STATES, _MOST_TERMS = 40, 3000

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from symrel.analysis.derive import ModelLike, load_for
-from symrel.derivation import embedded
+from symrel.derivation.paths import regeneration_states
 from symrel.errors import InputError, UnsupportedError, suggestion
 from symrel.export import files
 from symrel.export.drawing.dot import dot
@@ -66,7 +66,7 @@ def extension_of(output: str | os.PathLike[str], known: Collection[str], what: s
 def regeneration_points(model: Model) -> tuple[str, ...]:
     """The states to mark: none in a Markov chain, where all regenerate."""
     try:
-        return embedded.regeneration_states(model) if model.has_clocks else ()
+        return regeneration_states(model) if model.has_clocks else ()
     except UnsupportedError:
         return ()
 

@@ -9,6 +9,7 @@ from symrel.errors import InputError
 from symrel.formula import layout
 from symrel.formula.formula import Formula
 from symrel.formula.solutions import numerical_parts
+from symrel.formula.typesetting.metrics import latex_width
 from symrel.notation import writer
 from symrel.notation.reader import parse
 
@@ -64,7 +65,7 @@ def _meanings(
         yield "equation", rf"{left} \approx {value}"
     else:
         form = formula.form(name, digits=digits)
-        beside_left = width and max(width - layout.latex_width(left + "= {}"), width / 2)
+        beside_left = width and max(width - latex_width(left + "= {}"), width / 2)
         alone = layout.latex(form, width=beside_left, symbols=formula.symbols)
         # `split` must fill a display, while `aligned` can stand anywhere.
         alone = alone.replace(r"\begin{split}", r"\begin{aligned}[t]")

@@ -11,11 +11,10 @@ from types import MappingProxyType
 
 from symrel.formula.forms.form import Form
 from symrel.formula.typesetting.fitting import Row, rows_of
-from symrel.formula.typesetting.metrics import latex_width as latex_width
 from symrel.formula.typesetting.page import WHERE, Column
 from symrel.formula.typesetting.terminal import Screen
+from symrel.notation.mathml import latex_to_mathml
 from symrel.notation.tree import Name, Node
-from symrel.notation.writer import latex_to_mathml
 
 ONE_COLUMN = 345.0
 """The text of LaTeX's `article` class."""

@@ -14,8 +14,6 @@ from symrel.model.integrals import AGE, ZERO, sign
 from symrel.model.law_terms import concrete_law
 from symrel.notation.atoms import Density, Hazard, LawName, LawTerm, Moment, Survival, Transform
 
-__all__ = ["Law", "make_laws", "substitute_laws"]
-
 _LAW_ATOMS = (Transform, Moment, Density, Survival, Hazard)
 
 

@@ -13,7 +13,8 @@ from symrel.algebra.rational import is_zero
 from symrel.errors import InputError, suggestion
 from symrel.model import display, settings, validation
 from symrel.model.diagram import Diagram, Dynamics, Reward, Transition
-from symrel.model.laws import Law, make_laws, substitute_laws
+from symrel.model.families import Law
+from symrel.model.laws import make_laws, substitute_laws
 from symrel.model.substitution import closure, substituted
 from symrel.notation.atoms import LawName, LawTerm, Measure
 from symrel.notation.names import natural_order, s, t
@@ -80,6 +81,8 @@ class Model:
     """The default point: shown beside a formula, never substituted into it."""
     fixed: Mapping[str, sympy.Expr] = field(default_factory=dict)
     """What `fix` has set: parameters, defined names, laws, sizes, `t` and `s`."""
+    varied: frozenset[str] = frozenset()
+    """Open names that will be given values, as by a table, so that numbers will do for a formula."""
     sizes: Collection[str] = ()
     """The names that decide the number of states. They must be in `fixed` before it is known."""
     resize: Callable[[Mapping[str, sympy.Expr]], Dynamics] | None = None

@@ -18,18 +18,7 @@ from symrel.notation.displays import WHERE, Span, equation_spans, matrix_spans, 
 from symrel.notation.grammar import Grammar
 from symrel.notation.scope import Scope
 from symrel.notation.spelling import read_spelling
-from symrel.notation.states import read_state
 from symrel.notation.tree import Name, Node, children, walk, with_children
-
-__all__ = [
-    "Equation",
-    "parse",
-    "parse_equations",
-    "parse_matrix",
-    "read",
-    "read_name",
-    "read_state",
-]
 
 _OPEN = Scope()
 

@@ -9,13 +9,10 @@ import sympy
 
 from symrel.notation.convert import from_sympy
 from symrel.notation.depth import refusing_depth
-from symrel.notation.escaping import checked_symbol, latex_text
 from symrel.notation.mathml import latex_to_mathml
 from symrel.notation.printer import PlainPrinter
 from symrel.notation.tree import Node
 from symrel.notation.typeset import LatexPrinter, UnicodePrinter
-
-__all__ = ["checked_symbol", "latex", "latex_text", "latex_to_mathml", "mathml", "plain", "unicode"]
 
 _NO_SYMBOLS: Mapping[str, str] = MappingProxyType({})
 

@@ -15,7 +15,7 @@ from scipy import sparse
 from symrel import limits
 from symrel.errors import InputError
 from symrel.model.diagram import Reward
-from symrel.model.laws import Law
+from symrel.model.families import Law
 from symrel.model.model import Model
 from symrel.notation.names import t
 from symrel.notation.writer import plain

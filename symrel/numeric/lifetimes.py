@@ -10,7 +10,7 @@ import sympy
 from flint import arb
 
 from symrel.errors import InputError
-from symrel.model.laws import Law
+from symrel.model.families import Law
 from symrel.numeric.functions import Floats, function, kinks, number, value_at_zero
 
 _AGE = sympy.Dummy("age")

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 import sympy
 
-from symrel.model.laws import Law
+from symrel.model.families import Law
 from symrel.numeric.chain import Arrow, Chain, explore
 
 _Node: TypeAlias = tuple[int, tuple[tuple[str, int], ...]]

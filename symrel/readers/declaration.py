@@ -18,10 +18,10 @@ from symrel.model.model import CommonKeys, Model, ModelKeys, SystemKeys
 from symrel.model.settings import check_value, known_name, resized
 from symrel.model.subsystems.system import System
 from symrel.notation.atoms import LawName, LawTerm, MeasureAtom
+from symrel.notation.escaping import checked_symbol
 from symrel.notation.names import s, t
 from symrel.notation.reader import read
 from symrel.notation.scope import Scope
-from symrel.notation.writer import checked_symbol
 from symrel.readers.diagram import read_diagram
 from symrel.readers.labels import read_labels
 from symrel.readers.outputs import read_outputs

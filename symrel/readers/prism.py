@@ -22,7 +22,7 @@ from symrel.model.diagram import Diagram, Dynamics, Quantity, Reward, Transition
 from symrel.model.exploration import distinct
 from symrel.model.labels import Labels
 from symrel.notation.names import canonical
-from symrel.notation.reader import read_state
+from symrel.notation.states import read_state
 from symrel.notation.writer import plain
 from symrel.readers.files import read_text
 

@@ -14,8 +14,8 @@ from symrel.model.diagram import Transition
 from symrel.model.settings import expression
 from symrel.notation.atoms import Density, Hazard, LawName, LawTerm
 from symrel.notation.names import t
-from symrel.notation.reader import read_state
 from symrel.notation.scope import Scope
+from symrel.notation.states import read_state
 from symrel.notation.text import clean
 from symrel.readers.linear import linear_terms
 from symrel.readers.reading import Reading

@@ -16,7 +16,7 @@ from symrel import limits
 from symrel.errors import InputError, ModelError, SymrelError, suggestion
 from symrel.model.model import Model
 from symrel.model.settings import exact, name_of
-from symrel.notation.reader import read_state
+from symrel.notation.states import read_state
 from symrel.readers.bundled import bundled_names, bundled_path
 from symrel.readers.files import read_text
 from symrel.readers.loading import load

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import sympy
 
 from symrel.algebra.rational import RationalFunction
-from symrel.analysis.expressions import expand_measures
+from symrel.analysis.expansion import expand_measures
 from symrel.errors import SymrelError, UnsupportedError
 from symrel.formula.inversion import is_invertible
 from symrel.formula.solutions import (

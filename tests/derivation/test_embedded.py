@@ -5,7 +5,8 @@ import sympy
 
 import symrel
 from symrel.algebra.rational import RationalFunction
-from symrel.derivation.embedded import describe, kernel_form, regeneration_states
+from symrel.derivation.embedded import kernel_form
+from symrel.derivation.paths import describe, regeneration_states
 from symrel.errors import InputError, UnsupportedError
 from symrel.model.laws import substitute_laws
 from symrel.notation.atoms import Measure

@@ -12,6 +12,7 @@ from symrel.algebra.rational import RationalFunction
 from symrel.errors import NotationError
 from symrel.formula import layout
 from symrel.formula.forms.form import Form
+from symrel.formula.typesetting.metrics import latex_width
 from symrel.notation import writer
 from symrel.notation.convert import to_sympy
 from symrel.notation.reader import parse, parse_equations
@@ -90,7 +91,7 @@ def test_estimated_widths_are_a_little_over_those_of_pdflatex(tmp_path):
     command = ["pdflatex", "-interaction=nonstopmode", "-draftmode", "widths.tex"]
     log = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
     for line, size in zip(lines, re.findall(r"size ([\d.]+)pt", log), strict=True):
-        assert 0.99 * float(size) <= layout.latex_width(line) <= 1.1 * float(size) + 3, line
+        assert 0.99 * float(size) <= latex_width(line) <= 1.1 * float(size) + 3, line
 
 
 def point_for(*nodes):

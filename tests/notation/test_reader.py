@@ -7,8 +7,9 @@ import sympy
 from symrel.errors import NotationError
 from symrel.notation import atoms
 from symrel.notation.atoms import Domain, Measure
-from symrel.notation.reader import parse, read, read_name, read_state
+from symrel.notation.reader import parse, read, read_name
 from symrel.notation.scope import Scope
+from symrel.notation.states import read_state
 from symrel.notation.text import clean
 from symrel.notation.tree import Name, Negative, Number, Product, Sum
 from symrel.notation.writer import plain

@@ -8,7 +8,8 @@ import pytest
 from symrel.errors import InputError
 from symrel.notation import writer
 from symrel.notation.atoms import Measure
-from symrel.notation.escaping import from_latex_text
+from symrel.notation.escaping import checked_symbol, from_latex_text, latex_text
+from symrel.notation.mathml import latex_to_mathml
 from symrel.notation.reader import parse, read
 from symrel.notation.scope import Scope
 from symrel.notation.tree import Marked, MeasureWord, Name, Negative, Product, Sum
@@ -112,13 +113,13 @@ def test_a_state_stays_text_in_mathml():
 
 def test_aligned_mathml_is_well_formed():
     latex = r"\begin{aligned} a &= b \\ &+ c \end{aligned}"
-    root = ElementTree.fromstring(writer.latex_to_mathml(latex, display=True))
+    root = ElementTree.fromstring(latex_to_mathml(latex, display=True))
     assert len(root.findall(".//{*}mtr")) == 2
 
 
 def test_escaped_text_is_recovered():
     text = AWKWARD_TEXT.removesuffix("中")
-    assert from_latex_text(writer.latex_text(text)) == text
+    assert from_latex_text(latex_text(text)) == text
 
 
 GOOD_SYMBOLS = [r"\lambda_{\mathrm{hw}}", r"$\bar{c}$", "λ_1^*", r"C_{\text{set up}}", r"\mu'"]
@@ -130,16 +131,16 @@ GOOD_SYMBOLS = [r"\lambda_{\mathrm{hw}}", r"$\bar{c}$", "λ_1^*", r"C_{\text{set
 )
 def test_harmful_symbols_are_refused(symbol):
     with pytest.raises(InputError):
-        writer.checked_symbol(symbol)
+        checked_symbol(symbol)
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_pdflatex_sets_what_is_written(tmp_path):
     formulas = [
         *(writer.latex(random_expression(random.Random(n), AWKWARD.split())) for n in range(80)),
-        *map(writer.checked_symbol, GOOD_SYMBOLS),
+        *map(checked_symbol, GOOD_SYMBOLS),
     ]
-    body = "\n\n".join([writer.latex_text(AWKWARD_TEXT), *(f"${x}$" for x in formulas)])
+    body = "\n\n".join([latex_text(AWKWARD_TEXT), *(f"${x}$" for x in formulas)])
     (tmp_path / "a.tex").write_text(
         rf"\documentclass{{article}}\usepackage{{amsmath}}\begin{{document}}{body}\end{{document}}"
     )

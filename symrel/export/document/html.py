@@ -27,7 +27,7 @@ from symrel.export.document.structure import (
     inlines,
 )
 from symrel.export.document.typesetting import Numbering, Typesetter
-from symrel.notation.writer import latex_to_mathml
+from symrel.notation.mathml import latex_to_mathml
 
 WIDTH = 440
 """The text is 46 em wide, and an em is 10 points."""

@@ -29,7 +29,8 @@ from symrel.export.document.structure import (
 )
 from symrel.export.document.typesetting import Typesetter
 from symrel.formula import layout
-from symrel.notation.writer import latex_text
+from symrel.formula.typesetting.metrics import latex_width
+from symrel.notation.escaping import latex_text
 
 PACKAGES = r"\usepackage{amsmath, amssymb, booktabs, tabularx, graphicx, xcolor, tikz}"
 
@@ -239,7 +240,7 @@ class _Renderer:
         def fitting(inline: Inline) -> str:
             if isinstance(inline, str) and width < inf:
                 return _escaped(inline, max(4, int(width / _WIDE_CHARACTER)))
-            is_wide = isinstance(inline, Maths) and layout.latex_width(inline.latex) > width
+            is_wide = isinstance(inline, Maths) and latex_width(inline.latex) > width
             return f"\\symrelfit{{{self._inline(inline)}}}" if is_wide else self._inline(inline)
 
         return "".join(map(fitting, inlines(text)))
@@ -276,7 +277,7 @@ def _length(text: Text) -> float:
     for inline in inlines(text):
         match inline:
             case Maths(latex):
-                total += layout.latex_width(latex) / _CHARACTER
+                total += latex_width(latex) / _CHARACTER
             case Strong(words) | Code(words) | Flagged(words) | Reference(words) | str(words):
                 total += len(words)
     return total

@@ -20,6 +20,7 @@ from symrel.export.document.structure import (
 from symrel.formula import layout
 from symrel.formula.forms.form import Form
 from symrel.formula.typesetting.fitting import rows_of
+from symrel.formula.typesetting.metrics import latex_width
 from symrel.formula.typesetting.page import Column
 from symrel.notation import writer
 
@@ -66,7 +67,7 @@ class Typesetter:
         if equation.value is None or "\\\\" in "".join(rows):
             return rows
         chained = f"{rows[0]} = {writer.latex(equation.value, self._symbols)}"
-        return [chained] if layout.latex_width(chained) <= width else rows
+        return [chained] if latex_width(chained) <= width else rows
 
     def formula(self, form: Form, width: float) -> list[str]:
         """A row for a formula, and one for each of its parts."""
@@ -82,7 +83,7 @@ class Typesetter:
     def shrinkage(self, matrix: Matrix) -> float:
         """By how much a matrix must be scaled to fit the text, with an em between its columns."""
         widths = (
-            10 + max(layout.latex_width(writer.latex(x, self._symbols)) for x in column)
+            10 + max(latex_width(writer.latex(x, self._symbols)) for x in column)
             for column in zip(*matrix.rows, strict=True)
         )
         return min(1, (self.width - MARGINS) / (sum(widths) + MARGINS))
@@ -92,7 +93,7 @@ def _packed(rows: list[str], width: float) -> list[str]:
     packed: list[str] = []
     left = 0.0
     for row in rows:
-        needed = width if "\\\\" in row else layout.latex_width(row)
+        needed = width if "\\\\" in row else latex_width(row)
         if packed and needed + _GAP <= left:
             packed[-1] += ", \\qquad " + row
             left -= needed + _GAP + 5

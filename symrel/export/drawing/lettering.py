@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from symrel.notation.writer import latex_text
+from symrel.notation.escaping import latex_text
 
 NAME_SIZE = 10
 LABEL_SIZE = 9

@@ -12,7 +12,7 @@ from symrel.export.document.structure import Equation, Maths, Matrix, Reference
 from symrel.export.reports.manuscript import Manuscript
 from symrel.export.reports.tradition import ByStateProbabilities
 from symrel.export.reports.trees import ONE, ZERO, minus, probability, total
-from symrel.formula.layout import latex_width
+from symrel.formula.typesetting.metrics import latex_width
 from symrel.notation.atoms import Domain, Measure
 from symrel.notation.names import s
 from symrel.notation.tree import Call, Name, Node

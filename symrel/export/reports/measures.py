@@ -10,7 +10,8 @@ import sympy
 
 from symrel import progress
 from symrel.analysis.derive import read_measure
-from symrel.analysis.expressions import expand_measures, solve_expression
+from symrel.analysis.expansion import expand_measures
+from symrel.analysis.expressions import solve_expression
 from symrel.errors import InputError, LimitError
 from symrel.export.document.structure import Code, Equation, Text
 from symrel.export.reports.manuscript import REFUSALS, Manuscript

@@ -8,8 +8,8 @@ from contextlib import suppress
 
 import sympy
 
-from symrel.derivation.embedded import describe, kernel_form
-from symrel.derivation.paths import Entry, Regeneration
+from symrel.derivation.embedded import kernel_form
+from symrel.derivation.paths import Entry, Regeneration, describe
 from symrel.errors import UnsupportedError
 from symrel.export.document.structure import Equation, Reference, Text
 from symrel.export.reports.manuscript import REFUSALS, Manuscript

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from symrel.errors import SymrelError
 from symrel.export.document.structure import Inline, Maths
-from symrel.formula.layout import latex_width
+from symrel.formula.typesetting.metrics import latex_width
 from symrel.notation import writer
 from symrel.notation.names import GREEK, split_name
 from symrel.notation.reader import parse

@@ -10,7 +10,7 @@ import sympy
 from numpy.random import Generator
 
 from symrel.errors import InputError, UnsupportedError
-from symrel.model.laws import Law
+from symrel.model.families import Law
 from symrel.notation.names import t
 from symrel.notation.writer import plain
 from symrel.numeric.functions import Floats, function, kinks, number

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import sympy
 
-from symrel.analysis.expressions import expand_measures
+from symrel.analysis.expansion import expand_measures
 from symrel.errors import InputError
 from symrel.estimate import Estimate
 from symrel.formula.evaluation import exact_value

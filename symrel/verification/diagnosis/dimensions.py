@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import sympy
 
-from symrel.analysis.expressions import expand_measures
+from symrel.analysis.expansion import expand_measures
 from symrel.model.model import Model
 from symrel.notation.atoms import (
     Density,

@@ -11,7 +11,7 @@ import mpmath
 import sympy
 
 from symrel.algebra.rational import RationalFunction
-from symrel.analysis.expressions import expand_measures
+from symrel.analysis.expansion import expand_measures
 from symrel.errors import SymrelError
 from symrel.estimate import Estimate, significant
 from symrel.formula.solutions import Solution, as_rational, free_symbols, leaves, numerical_parts

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from html import escape
 
-from symrel.notation.writer import latex, latex_to_mathml, mathml
+from symrel.notation.mathml import latex_to_mathml
+from symrel.notation.writer import latex, mathml
 from symrel.verification.display import wording
 from symrel.verification.verdict import Audit, Verdict, assignments
 

@@ -9,10 +9,11 @@ import sympy
 
 from symrel.notation.convert import from_sympy
 from symrel.notation.depth import refusing_depth
+from symrel.notation.latex_printer import LatexPrinter
 from symrel.notation.mathml import latex_to_mathml
 from symrel.notation.printer import PlainPrinter
 from symrel.notation.tree import Node
-from symrel.notation.typeset import LatexPrinter, UnicodePrinter
+from symrel.notation.unicode_printer import UnicodePrinter
 
 _NO_SYMBOLS: Mapping[str, str] = MappingProxyType({})
 

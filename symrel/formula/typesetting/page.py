@@ -10,8 +10,8 @@ from symrel.formula.typesetting import lines
 from symrel.formula.typesetting.fitting import Row, loosened
 from symrel.formula.typesetting.lines import Piece
 from symrel.formula.typesetting.metrics import latex_width
+from symrel.notation.latex_printer import LatexPrinter
 from symrel.notation.tree import Call, Name, Node, Sum, walk
-from symrel.notation.typeset import LatexPrinter
 
 WHERE = r"\text{where } "
 _SAFETY = 0.985

@@ -12,7 +12,7 @@ from symrel.formula.typesetting.fitting import Row
 from symrel.formula.typesetting.lines import Piece
 from symrel.notation.printer import Binding, PlainPrinter
 from symrel.notation.tree import Call, MeasureWord, Negative, Node, Number, Quotient, Sum, children
-from symrel.notation.typeset import UnicodePrinter
+from symrel.notation.unicode_printer import UnicodePrinter
 from symrel.notation.vocabulary import MEASURE_LETTERS
 
 _LETTERS = {kind: letter for letter, kind in MEASURE_LETTERS.items()}

@@ -13,7 +13,7 @@ import click
 
 from symrel import progress
 from symrel.cli import output
-from symrel.errors import SymrelError
+from symrel.errors import SymrelError, suggestion
 
 _COMMANDS = (
     "derive",
@@ -42,8 +42,6 @@ class _Commands(click.Group):
         return command
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
-        from symrel.errors import suggestion
-
         if args[0] not in _COMMANDS and not ctx.resilient_parsing:
             ctx.fail(f"No such command '{args[0]}'.{suggestion(args[0], _COMMANDS)}")
         return super().resolve_command(ctx, args)

@@ -14,6 +14,8 @@ import sympy
 
 from symrel import limits
 from symrel.estimate import significant
+from symrel.export.macros import macros
+from symrel.export.source.code import source_code
 from symrel.formula import layout
 from symrel.formula.forms.choose import require_form
 from symrel.formula.forms.form import Form
@@ -68,12 +70,8 @@ def render(model: Model, formulas: Mapping[str, Formula], format_: str, style: S
                 for f in formulas.values()
             )
         case "macros":
-            from symrel.export.macros import macros
-
             text = macros(formulas, form=style.form, width=style.points, digits=style.digits)
         case language:
-            from symrel.export.source.code import source_code
-
             text = source_code(formulas, language)
     return text.rstrip("\n") + "\n"
 

@@ -3,21 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from fractions import Fraction
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-import flint
 import sympy
 
 from symrel.algebra.rational import Polynomial, RationalFunction
-from symrel.estimate import significant
-from symrel.formula.arithmetic.balls import Balls, to_mpf
-from symrel.formula.arithmetic.poles import Pole, divide_series
-from symrel.notation import tree
+from symrel.formula.arithmetic.poles import divide_series
 from symrel.notation.atoms import SumOverRoots
-from symrel.notation.convert import from_sympy
 from symrel.notation.names import s, unused
 
 if TYPE_CHECKING:
@@ -178,74 +171,3 @@ def _square_root(value: RationalFunction) -> tuple[RationalFunction, RationalFun
     for polynomial, power in value.factors.powers:
         outside *= value.field.element(polynomial) ** (power // 2)
     return outside, value / outside**2
-
-
-class Term(NamedTuple):
-    """coefficient t^power exp(rate t) wave(frequency t); `wave` is "", "cos" or "sin"."""
-
-    coefficient: Any
-    power: int
-    rate: Any
-    frequency: Any
-    wave: str
-
-
-def exponential_terms(inverse: Inverse, digits: int) -> list[Term]:
-    """The terms of a time function with numeric rates, slowest first, right to `digits`."""
-    fractions = Balls().partial_fractions(inverse.transform)
-    wanted = math.ceil(digits * math.log2(10)) + 16
-    for doubling in range(7):
-        with flint.ctx.workprec((wanted + 40) << doubling):
-            terms = [term for pole in fractions({}).poles() for term in _real_terms(pole)]
-        numbers = [x for term in terms for x in (term.coefficient, term.rate, term.frequency)]
-        if all(x.is_finite() and x.rel_accuracy_bits() >= wanted for x in numbers):
-            break
-    exact = [
-        Term(to_mpf(c), power, to_mpf(rate), to_mpf(frequency), wave)
-        for c, power, rate, frequency, wave in terms
-        if not c.contains(0)
-    ]
-    return sorted(exact, key=lambda term: (-term.rate, term.frequency, -term.power, term.wave))
-
-
-def _real_terms(pole: Pole) -> Iterator[Term]:
-    rate, frequency = pole.root.real, pole.root.imag
-    for power, c in enumerate(pole.coefficients):
-        if frequency.is_zero():
-            yield Term(c.real, power, rate, frequency, "")
-        elif frequency > 0:
-            yield Term(2 * c.real, power, rate, frequency, "cos")
-            yield Term(-2 * c.imag, power, rate, frequency, "sin")
-
-
-def exponential_sum(inverse: Inverse, digits: int) -> tree.Node:
-    """A time function as papers print it: 0.9833 + 0.01603 exp(-2.763 t) + ...
-
-    Where terms nearly cancel, as they do at nearly equal rates, more digits are kept, so that
-    the printed sum is still right to `digits`.
-    """
-    terms = exponential_terms(inverse, digits)
-    if (largest := max((abs(term.coefficient) for term in terms), default=0)) >= 100:
-        scale = max([1, *(abs(term.coefficient) for term in terms if not term.rate)])
-        digits += max(int(math.log10(float(largest / scale))), 0)
-        terms = exponential_terms(inverse, digits)
-    time = from_sympy(inverse.time)
-
-    def times(value: Any, *factors: tree.Node) -> tree.Node:
-        text = significant(value, digits).lstrip("-")
-        number = tree.Number(Fraction(text), text)
-        parts = factors if factors and number.value == 1 else (number, *factors)
-        product = parts[0] if len(parts) == 1 else tree.Product(parts)
-        return tree.Negative(product) if value < 0 else product
-
-    nodes = []
-    for coefficient, power, rate, frequency, wave in terms:
-        factors: list[tree.Node] = []
-        if power:
-            factors.append(tree.Power(time, tree.Number(Fraction(power))) if power > 1 else time)
-        if rate:
-            factors.append(tree.Call("exp", (times(rate, time),)))
-        if wave:
-            factors.append(tree.Call(wave, (times(frequency, time),)))
-        nodes.append(times(coefficient, *factors))
-    return tree.Sum(tuple(nodes)) if len(nodes) > 1 else nodes[0] if nodes else times(0)

@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from symrel.errors import InputError, suggestion
-
-if TYPE_CHECKING:
-    from symrel.formula.formula import Formula
-    from symrel.model.model import Model
-    from symrel.notation.tree import Node
+from symrel.formula.formula import Formula
+from symrel.model.model import Model
+from symrel.notation.tree import Node
+from symrel.notation.writer import plain
 
 Outcome: TypeAlias = Literal["holds", "wrong", "undecided"]
 Method: TypeAlias = Literal["exact", "certified", "numerical", "sampled", ""]
@@ -157,8 +156,6 @@ class Verdict:
 
     def to_dict(self) -> dict[str, Any]:
         """The claim's entry in `symrel verify --format json`."""
-        from symrel.notation.writer import plain
-
         cells = self.cells and {
             "total": self.cells.total,
             "wrong": self.cells.wrong,

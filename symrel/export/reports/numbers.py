@@ -18,7 +18,7 @@ from symrel.export.reports.prose import prose, series
 from symrel.export.reports.tradition import optional_work
 from symrel.export.reports.trees import as_given
 from symrel.export.table import Heading, cell_node, table
-from symrel.formula.inversion import exponential_sum
+from symrel.formula.exponential_sums import exponential_sum
 from symrel.formula.solutions import Inverse
 from symrel.model.model import Model
 from symrel.notation.atoms import LawName

@@ -11,8 +11,8 @@ from fractions import Fraction
 import sympy
 
 from symrel.errors import UnsupportedError
+from symrel.formula.exponential_sums import exponential_sum
 from symrel.formula.formula import Formula
-from symrel.formula.inversion import exponential_sum
 from symrel.formula.solutions import Combination, Inverse, Solution, as_expr
 from symrel.notation.convert import from_sympy, to_sympy
 from symrel.notation.names import natural_order, s

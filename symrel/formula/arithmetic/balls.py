@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection
 from functools import lru_cache, reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import flint
 import mpmath
@@ -15,11 +15,9 @@ from symrel.errors import InputError, UnsupportedError
 from symrel.formula.arithmetic.poles import PartialFractions
 from symrel.formula.arithmetic.program import Compiler, Place, Program
 from symrel.formula.arithmetic.quadrature import integrate
+from symrel.formula.solutions import Inverse, Point
 from symrel.notation.atoms import LawName, SumOverRoots
 from symrel.notation.names import s
-
-if TYPE_CHECKING:
-    from symrel.formula.solutions import Inverse, Point
 
 _acb: Any = flint.acb
 _arb: Any = flint.arb

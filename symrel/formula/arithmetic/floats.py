@@ -6,7 +6,7 @@ import operator
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import flint
 import numpy as np
@@ -16,10 +16,8 @@ from symrel.formula.arithmetic.balls import Balls
 from symrel.formula.arithmetic.poles import PartialFractions
 from symrel.formula.arithmetic.program import Compiler, Place, Program
 from symrel.formula.inversion import closed_form, pole_factors
+from symrel.formula.solutions import Inverse
 from symrel.notation.names import s
-
-if TYPE_CHECKING:
-    from symrel.formula.solutions import Inverse
 
 _ROUNDING = 2.0**-53
 _TINY, _HUGE = 1e-300, 1e300

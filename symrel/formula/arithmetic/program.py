@@ -8,15 +8,13 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from itertools import groupby, pairwise
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import flint
 import sympy
 
 from symrel.algebra.rational import RationalFunction
-
-if TYPE_CHECKING:
-    from symrel.formula.solutions import Inverse, Point, Solution
+from symrel.formula.solutions import Combination, Explicit, Inverse, Numerical, Point, Solution
 
 
 @dataclass
@@ -52,8 +50,6 @@ class Compiler(ABC):
     def inverse(self, solution: Inverse) -> Program: ...
 
     def solution(self, solution: Solution) -> Program:
-        from symrel.formula.solutions import Combination, Explicit, Inverse, Numerical
-
         match solution:
             case RationalFunction():
                 return self._rational(solution)

@@ -10,12 +10,13 @@ import sympy
 
 from symrel.algebra.rational import RationalFunction
 from symrel.errors import InputError, NoClosedFormError, UnsupportedError, suggestion
+from symrel.formula.exponential_sums import exponential_sum
 from symrel.formula.forms.compose import Style, compose
 from symrel.formula.forms.form import Form, Hints
 from symrel.formula.forms.length import SYMBOL, length
 from symrel.formula.forms.recipes import by_exit_rates, by_kernel, by_steps
 from symrel.formula.forms.trees import replaced
-from symrel.formula.inversion import exponential_sum, pole_factors
+from symrel.formula.inversion import pole_factors
 from symrel.formula.solutions import (
     Combination,
     Explicit,

@@ -13,7 +13,8 @@ import sympy
 
 from symrel.estimate import significant
 from symrel.formula.arithmetic.balls import Balls, from_mpf, to_mpf
-from symrel.formula.inversion import exponential_terms, is_invertible
+from symrel.formula.exponential_sums import exponential_terms
+from symrel.formula.inversion import is_invertible
 from symrel.formula.solutions import Inverse, Point, Solution, free_symbols, numerical_parts
 from symrel.model.model import Model
 from symrel.notation.names import s, t

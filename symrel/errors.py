@@ -6,6 +6,8 @@ import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from symrel.words import printable
+
 
 class SymrelError(Exception):
     """Base of every error that symrel raises on purpose."""
@@ -36,7 +38,7 @@ class NotationError(InputError):
         after = self.text[self.position :].partition("\n")[0]
         before = before if len(before) <= 48 else "..." + before[-45:]
         after = after if len(after) <= 28 else after[:25] + "..."
-        shown = "".join(c if c.isprintable() else " " for c in before + after)
+        shown = printable(before + after)
         return f"{self.cause}\n    {shown}\n    {' ' * len(before)}^"
 
 

@@ -25,11 +25,15 @@ class Estimate:
 
     def text(self, digits: int = 6) -> str:
         """The value to `digits` significant digits, or to as many as its error supports."""
+        return significant(self.value, self.supported_digits(digits))
+
+    def supported_digits(self, most: int) -> int:
+        """How many significant digits its error leaves standing, from 1 to `most`."""
         import mpmath
 
         if self.error and self.value and mpmath.isfinite(self.value):
-            digits = max(1, min(digits, int(mpmath.log10(abs(self.value) / self.error))))
-        return significant(self.value, digits)
+            return max(1, min(most, int(mpmath.log10(abs(self.value) / self.error))))
+        return most
 
 
 def significant(value: Any, digits: int) -> str:

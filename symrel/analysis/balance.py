@@ -18,12 +18,12 @@ from symrel.model.diagram import Reward
 from symrel.model.model import Model
 from symrel.notation.atoms import Domain, Measure
 from symrel.notation.names import s
+from symrel.notation.vocabulary import RATE_KINDS
 
 MOST_STATES = 64
 """The steps of a larger model would fill pages."""
 
 _PASSAGES = ("mtsf", "mean_time", "reliability")
-_RATES = ("availability", "unavailability", "P", "freq", "reward", "failure_frequency")
 _CYCLES = {"mut": "availability", "mdt": "unavailability", "mtbf": None}
 
 
@@ -34,7 +34,7 @@ def balance_of(model: Model, measure: Measure) -> Balance | None:
     laws, and r_j is the time spent in periods that begin in j, relative to the start.
     """
     kind, is_transform = measure.kind, measure.domain is Domain.LAPLACE
-    if kind not in (*_PASSAGES, *_RATES, *_CYCLES) or (measure.domain and not is_transform):
+    if kind not in (*_PASSAGES, *RATE_KINDS, *_CYCLES) or (measure.domain and not is_transform):
         return None
     absorbing = targets_of(model, measure) if kind in _PASSAGES else frozenset()
     at = model.resolve(model.fixed.get("s", s)) if is_transform else sympy.S.Zero

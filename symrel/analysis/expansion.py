@@ -11,16 +11,8 @@ from symrel.errors import InputError, UnsupportedError
 from symrel.model.model import Model
 from symrel.notation.atoms import AtTime, Cumulative, Domain, Measure, MeasureAtom
 from symrel.notation.names import s, t
+from symrel.notation.vocabulary import RATE_KINDS
 from symrel.notation.writer import plain
-
-_HAVE_TIME_FUNCTIONS = (
-    "availability",
-    "unavailability",
-    "P",
-    "freq",
-    "reward",
-    "failure_frequency",
-)
 
 
 def expand_measures(model: Model, expr: sympy.Expr) -> sympy.Expr:
@@ -95,7 +87,7 @@ def _long_run_words(expr: sympy.Expr) -> list[MeasureAtom]:
     return [
         atom
         for atom in expr.atoms(MeasureAtom)
-        if atom.content.kind in _HAVE_TIME_FUNCTIONS and atom.content.domain is Domain.LONG_RUN
+        if atom.content.kind in RATE_KINDS and atom.content.domain is Domain.LONG_RUN
     ]
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from math import inf
@@ -18,6 +17,7 @@ from symrel.errors import LimitError, UnsupportedError
 from symrel.formula.forms.form import Balance, Hints
 from symrel.formula.solutions import Combination
 from symrel.model.diagram import Transition
+from symrel.model.exploration import distances
 from symrel.model.model import Model
 from symrel.notation.atoms import Domain, LawName, Measure, MeasureAtom, Moment
 from symrel.notation.names import GREEK, split_name
@@ -87,7 +87,7 @@ class _Reader:
     def ratios(self) -> list[tuple[sympy.Expr, sympy.Expr]]:
         """Pair each rate that leads away from the start with the rate that most often undoes it."""
         arrows = [a for a in self._model.transitions if a.source != a.target]
-        distance = _distances(self._model.initial, arrows)
+        distance = distances(self._model.initial, ((a.source, a.target) for a in arrows))
         returns = defaultdict(list)
         for arrow in arrows:
             if arrow.source in distance and distance[arrow.target] < distance[arrow.source]:
@@ -125,20 +125,6 @@ class _Reader:
             return measure
         meant = self._primitive(self._model.measures[measure.name])
         return meant and replace(meant, domain=measure.domain or meant.domain)
-
-
-def _distances(starts: Iterable[str], arrows: Iterable[Transition]) -> dict[str, int]:
-    """The number of arrows from the start to each state that can be reached."""
-    targets = defaultdict(list)
-    for arrow in arrows:
-        targets[arrow.source].append(arrow.target)
-    distance = dict.fromkeys(starts, 0)
-    queue = list(distance)
-    for state in queue:
-        fresh = [target for target in dict.fromkeys(targets[state]) if target not in distance]
-        distance.update(dict.fromkeys(fresh, distance[state] + 1))
-        queue += fresh
-    return distance
 
 
 def _rate_in(arrow: Transition) -> sympy.Expr:

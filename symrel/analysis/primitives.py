@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import sympy
 
-from symrel import progress
+from symrel import limits, progress
 from symrel.derivation import calendar_time, embedded, independent
 from symrel.derivation.solve import solve
 from symrel.errors import LimitError, NoClosedFormError, UnsupportedError
@@ -15,39 +15,54 @@ from symrel.estimate import Estimate
 from symrel.formula.inversion import is_invertible
 from symrel.formula.solutions import Inverse, Numerical, Point, Solution, as_rational
 from symrel.model.model import Model
-from symrel.notation.atoms import Domain, Measure
+from symrel.notation.atoms import Domain, LawName, Measure
 from symrel.notation.names import s, t
+from symrel.notation.vocabulary import KERNEL_KINDS
 
-_KERNEL_KINDS = ("p", "m", "Q", "sojourn")
 _FIRST_PASSAGE_KINDS = ("mtsf", "mtsf_variance", "mean_time", "reach")
 # Past this, a sum of exponentials is too long to read, and its roots cost more than a solve.
 _MOST_STATES_FOR_ROOTS = 150
+# The share of the limit on seconds that a formula gets where numbers will do instead.
+_SHARE_FOR_A_FORMULA = 1 / 20
 
 
 def solve_measure(model: Model, measure: Measure) -> Solution:
     """A primitive measure. A fixed `s` is substituted here; `t` stays open."""
     model.check_measure(measure)
     try:
-        return _closed_form(model, measure)
+        if (product := independent.solve_product(model, measure, solve_measure)) is not None:
+            return product
+        with _limits_for(model, measure):
+            return _closed_form(model, measure)
     except NoClosedFormError as refusal:
         return _numerical(model, measure, str(refusal))
     except LimitError as refusal:
-        if refusal.limit not in ("terms", "seconds") or _open_parameters(model, measure):
+        if refusal.limit not in ("terms", "seconds") or not _numbers_will_do(model, measure):
             raise
         return _numerical(model, measure, "The model is too big for a closed form.")
 
 
+def _limits_for(model: Model, measure: Measure) -> limits.Limits:
+    bounds = limits.current()
+    if model.varied and _open_parameters(model, measure) and _numbers_will_do(model, measure):
+        return replace(bounds, seconds=bounds.seconds * _SHARE_FOR_A_FORMULA)
+    return bounds
+
+
+def _numbers_will_do(model: Model, measure: Measure) -> bool:
+    """Whether every value that the measure needs is set, or will be given."""
+    return all(x.name in model.varied for x in _open_parameters(model, measure))
+
+
 def _closed_form(model: Model, measure: Measure) -> Solution:
     at = model.resolve(model.fixed.get("s", s))
-    if (product := independent.solve_product(model, measure, solve_measure)) is not None:
-        return product
     if model.varies_with_time:
         return calendar_time.solve(model, measure)
-    if measure.kind in _KERNEL_KINDS:
+    if measure.kind in KERNEL_KINDS:
         return embedded.kernel_measure(model, measure, at)
     if measure.domain in (Domain.LONG_RUN, Domain.LAPLACE):
         return solve(model, measure, at)
-    if len(model.states) > _MOST_STATES_FOR_ROOTS and not _open_parameters(model, measure):
+    if len(model.states) > _MOST_STATES_FOR_ROOTS and _numbers_will_do(model, measure):
         raise NoClosedFormError("The model is too big for a sum of exponentials.")
     transform = as_rational(solve(model, replace(measure, domain=Domain.LAPLACE), s))
     if transform is None or not is_invertible(transform):
@@ -67,13 +82,24 @@ def _open_parameters(model: Model, measure: Measure) -> frozenset[sympy.Symbol]:
     return frozenset(x for expr in set(written) for x in expr.free_symbols) - {t}
 
 
-def _numerical(model: Model, measure: Measure, reason: str) -> Numerical:
+def _open_laws(model: Model) -> list[str]:
+    """The open laws that a numeric solve needs. A clock that shares one goes by its name."""
     in_use = {arrow.law for arrow in model.transitions}
-    if names := [name for name, law in model.laws.items() if law.is_open and name in in_use]:
-        raise NoClosedFormError(
-            f"{reason} It can be had as a number for concrete laws: set {', '.join(names)}, "
-            f'as in --set "{names[0]}=erlang(2, 1)".'
-        )
+    laws = [law for name, law in model.laws.items() if law.is_open and name in in_use]
+    return list(dict.fromkeys(x.content for law in laws for x in law.survival(t).atoms(LawName)))
+
+
+def _numerical(model: Model, measure: Measure, reason: str) -> Numerical:
+    laws = _open_laws(model)
+
+    def require_set(names: list[str]) -> None:
+        if names:
+            raise NoClosedFormError(
+                f"{reason} It can be had as a number for concrete laws: set {', '.join(names)}, "
+                f'as in --set "{names[0]}=erlang(2, 1)".'
+            )
+
+    require_set([name for name in laws if name not in {*model.values, *model.varied}])
     rates = sorted(_open_parameters(model, measure), key=str)
     long_run = measure.domain is Domain.LONG_RUN and measure.kind not in _FIRST_PASSAGE_KINDS
     if model.varies_with_time and long_run and rates:
@@ -87,6 +113,7 @@ def _numerical(model: Model, measure: Measure, reason: str) -> Numerical:
     def evaluate(points: Sequence[Point], digits: int) -> list[Estimate]:
         from symrel.numeric.evaluate import evaluate as solve_numerically
 
+        require_set(laws)
         groups: dict[tuple[sympy.Expr, ...], list[int]] = {}
         for i, point in enumerate(points):
             groups.setdefault(tuple(point[x] for x in rates), []).append(i)
@@ -106,4 +133,4 @@ def _numerical(model: Model, measure: Measure, reason: str) -> Numerical:
     needed = frozenset(rates) | (argument.free_symbols if argument is not None else set())
     if model.varies_with_time and long_run:
         evaluate([{}], 15)  # so that a refusal comes now, and not when a number is asked for
-    return Numerical(needed, evaluate, reason)
+    return Numerical(needed, evaluate, reason, frozenset(map(LawName, laws)))

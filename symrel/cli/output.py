@@ -13,8 +13,11 @@ from typing import Any
 
 import click
 
+from symrel.words import printable
+
 _STARTED = time.monotonic()
 _QUIET_SECONDS = 1.5
+_PROGRESS_WIDTH = 60
 _progress_shown_at: float | None = None
 
 _PLAIN_SIGNS = {"−": "-", "─": "-", "→": "->", "≈": "~", "∞": "oo", "·": "*", "×": "x", "…": "..."}
@@ -23,6 +26,8 @@ _PLAIN_SIGNS = {"−": "-", "─": "-", "→": "->", "≈": "~", "∞": "oo", "�
 def prepare_streams() -> None:
     """Spell out the characters that a console cannot show, instead of failing on them."""
     codecs.register_error("symrel-spell", _spell)
+    # A program that is started without a console has no streams.
+    sys.stdout, sys.stderr = sys.stdout or io.StringIO(), sys.stderr or io.StringIO()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="symrel-spell")
@@ -75,7 +80,7 @@ def complain(text: str) -> None:
 
 def _tell(kind: str, colour: str, text: str) -> None:
     clear_progress()
-    shown = "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+    shown = "\n".join(map(printable, text.split("\n")))
     click.echo(f"{click.style(kind + ':', fg=colour, bold=True)} {shown}", err=True)
 
 
@@ -87,11 +92,14 @@ def show_progress(activity: str, done: int, total: int) -> None:
         return
     if sys.stderr.isatty():
         _progress_shown_at = now
-        click.echo(f"\r{activity}: {done} of {total}".ljust(60), err=True, nl=False)
+        click.echo(
+            f"\r{activity:.36}: {done} of {total}".ljust(_PROGRESS_WIDTH), err=True, nl=False
+        )
 
 
 def clear_progress() -> None:
     global _progress_shown_at
     if _progress_shown_at is not None:
         _progress_shown_at = None
-        click.echo("\r" + " " * 60 + "\r", err=True, nl=False)
+        # Two more columns clear the ^C that a terminal echoes.
+        click.echo("\r" + " " * (_PROGRESS_WIDTH + 2) + "\r", err=True, nl=False)

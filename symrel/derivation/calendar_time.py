@@ -10,23 +10,27 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
+from functools import cache, partial
 from itertools import combinations
 from typing import TypeAlias
 
 import sympy
 
 from symrel.algebra.elimination import solve_linear
-from symrel.algebra.rational import Field, RationalFunction
-from symrel.derivation.graph import leading_to
+from symrel.algebra.rational import Field, RationalFunction, is_zero
 from symrel.errors import NoClosedFormError
+from symrel.formula.arithmetic.balls import Balls
+from symrel.formula.conditions import plainly_positive
 from symrel.formula.inversion import closed_form
 from symrel.formula.solutions import Explicit, Inverse, Solution
+from symrel.model.exploration import distances
 from symrel.model.model import Model
-from symrel.notation.atoms import Domain, Measure
+from symrel.notation.atoms import Domain, Hazard, LawName, Measure, Survival
 from symrel.notation.names import s, t, unused
 
 _MOST_STATES = 2000
 _MOST_BLOCKS = 40
+_PIECEWISE = (sympy.Heaviside, sympy.Min, sympy.Max, sympy.Abs)
 
 Rates: TypeAlias = dict[tuple[sympy.Expr, Hashable], sympy.Expr]
 """A row of the generator: the coefficient of each function h_k(t) towards each target."""
@@ -40,6 +44,8 @@ def solve(model: Model, measure: Measure) -> Solution:
     gains, absorbing = _question(model, measure)
     if gains is None:
         raise refusal
+    if any(map(_turns_negative, {arrow.weight for arrow in model.transitions})):
+        raise NoClosedFormError("A rate turns negative, and the model holds only until then.")
     rows = _generator(model, gains, absorbing)
     block = _merge(rows, gains)
     leaders = list({block[state]: state for state in rows}.values())
@@ -50,7 +56,7 @@ def solve(model: Model, measure: Measure) -> Solution:
     matrices = _matrices([_towards_blocks(rows[state], block) for state in leaders])
     if not all(_commute(a, b) for a, b in combinations(matrices.values(), 2)):
         raise refusal
-    if any(h.has(sympy.Heaviside, sympy.Min, sympy.Max, sympy.Abs) for h in matrices):
+    if any(model.resolve(h).has(*_PIECEWISE) for h in matrices):
         raise refusal
 
     start = [sympy.S.Zero] * len(leaders)
@@ -62,11 +68,21 @@ def solve(model: Model, measure: Measure) -> Solution:
         ((h, matrix),) = matrices.items()
         transforms = _resolvent(matrix, vector)
         total = sum((x * p for x, p in zip(transforms, start, strict=True)), transforms[0] * 0)
-        return Inverse(total, _cumulative(h))
+        return Inverse(total, _cumulative(model, h))
     for h, matrix in matrices.items():
-        vector = _exponential_times(matrix, _cumulative(h), vector)
+        vector = _exponential_times(matrix, _cumulative(model, h), vector)
     value = sympy.Add(*(p * x for p, x in zip(start, vector, strict=True)))
     return Explicit(sympy.powsimp(sympy.expand_mul(value, deep=False), combine="exp"))
+
+
+def _turns_negative(rate: sympy.Expr) -> bool:
+    """Whether a rate in t alone is seen to be negative at one of a wide range of times."""
+    if rate.free_symbols != {t} or plainly_positive(rate) or rate.has(sympy.Integral, LawName):
+        return False
+    balls = Balls()
+    program = balls.expression(rate)
+    times = (sympy.Rational(4, 3) ** k for k in range(-60, 120))
+    return any(program(balls.place({t: time})).real < 0 for time in times)
 
 
 def _question(
@@ -89,13 +105,15 @@ def _generator(
     model: Model, gains: Mapping[str, sympy.Expr], absorbing: frozenset[str]
 ) -> dict[str, Rates]:
     """The rows of the states that lie on a way from the start to a gain."""
-    arrows = [arrow for arrow in model.transitions if arrow.source not in absorbing]
-    following: dict[str, list[str]] = {state: [] for state in model.states}
-    preceding: dict[str, list[str]] = {state: [] for state in model.states}
-    for arrow in arrows:
-        following[arrow.source].append(arrow.target)
-        preceding[arrow.target].append(arrow.source)
-    useful = leading_to(following, gains) & leading_to(preceding, model.initial)
+    rate = cache(partial(_rate, model))
+    arrows = [
+        arrow._replace(weight=rate(arrow.weight))
+        for arrow in model.diagram.transitions
+        if arrow.source not in absorbing and rate(arrow.weight) != 0
+    ]
+    reached = distances(model.initial, ((arrow.source, arrow.target) for arrow in arrows))
+    earning = distances(gains, ((arrow.target, arrow.source) for arrow in arrows))
+    useful = reached.keys() & earning.keys()
     rows: dict[str, Rates] = {
         x: defaultdict(lambda: sympy.S.Zero) for x in model.states if x in useful
     }
@@ -109,6 +127,19 @@ def _generator(
                 if arrow.target in useful:
                     rows[arrow.source][h, arrow.target] += coefficient
     return rows
+
+
+def _rate(model: Model, declared: sympy.Expr) -> sympy.Expr:
+    """A rate written out, except for hazards that are not powers of t: their laws integrate them."""
+    if is_zero(model.resolve(declared)):
+        return sympy.S.Zero
+    written = model.written_out(declared)
+    kept = {
+        hazard: sympy.Dummy()
+        for hazard in written.atoms(Hazard)
+        if any(x.has(t) for x in model.resolve(hazard).atoms(sympy.Add, sympy.Function))
+    }
+    return model.resolve(written.xreplace(kept)).xreplace({x: h for h, x in kept.items()})
 
 
 def _is_coefficient(factor: sympy.Expr) -> bool:
@@ -172,15 +203,20 @@ def _exponential_times(
     return result
 
 
-def _cumulative(h: sympy.Expr) -> sympy.Expr:
-    """The integral of h from 0 to t. Each candidate is proved by its derivative.
+def _cumulative(model: Model, h: sympy.Expr) -> sympy.Expr:
+    """The integral of h from 0 to t, which for a law's hazard is -log of its survival function.
 
-    A power or an exponential is tried, then c log(D) for each D under the fraction bar: a hazard
-    is -S'/S. SymPy's own `integrate` can run for minutes on these.
+    Otherwise a power or an exponential is tried, then c log(D) for each D under the fraction bar,
+    and proved by its derivative. SymPy's own `integrate` can run for minutes on these.
     """
     constant, h = h.as_independent(t, as_Add=False)
+    if isinstance(h, Hazard) and h.args[1] == t:
+        return -constant * sympy.log(model.resolve(Survival(*h.args)))
+    h = model.resolve(h)
     below = [factor.as_base_exp()[0] for factor in sympy.Mul.make_args(h.as_numer_denom()[1])]
-    for candidate in (t * h, h, *(sympy.log(factor) for factor in below)):
+    base, exponent = h.as_base_exp()
+    power = h if exponent.has(t) else base ** (exponent + 1)
+    for candidate in (power, t * h, h, *(sympy.log(factor) for factor in below)):
         if (slope := candidate.diff(t)) == 0:
             continue
         ratio = sympy.powsimp(sympy.factor_terms(sympy.together(h / slope)))

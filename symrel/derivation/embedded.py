@@ -28,11 +28,11 @@ from symrel.model.diagram import Reward
 from symrel.model.model import Model
 from symrel.notation.atoms import Domain, Measure, MeasureAtom
 from symrel.notation.names import s
+from symrel.notation.vocabulary import RATE_KINDS
 
 # Past these, a formula in the p_ij is too long to be of use.
 _MOST_STATES, _MOST_TERMS = 40, 3000
 _MOST_REFERENCES_TRIED = 8
-_RATES = ("availability", "unavailability", "P", "freq", "reward", "failure_frequency")
 
 
 def kernel_measure(model: Model, measure: Measure, at: sympy.Expr = s) -> Solution:
@@ -141,7 +141,7 @@ def _mean_time_form(model: Model, targets: frozenset[str]) -> Combination:
 
 
 def _long_run_form(model: Model, measure: Measure) -> Combination:
-    if measure.kind not in (*_RATES, "mut", "mdt", "mtbf"):
+    if measure.kind not in (*RATE_KINDS, "mut", "mdt", "mtbf"):
         raise UnsupportedError(f"{measure.kind} has no kernel form.")
     chain = _SymbolicChain(describe(model))
     recurrent, *others = closed_classes(chain.successors)
@@ -155,7 +155,7 @@ def _long_run_form(model: Model, measure: Measure) -> Combination:
         rate = {"mut": "availability", "mdt": "unavailability"}.get(kind, kind)
         return chain.earned(visits, reward_of(model, replace(measure, kind=rate)))
 
-    denominator = per_cycle("mtbf" if measure.kind in _RATES else "failure_frequency")
+    denominator = per_cycle("mtbf" if measure.kind in RATE_KINDS else "failure_frequency")
     if denominator == 0:
         raise UnsupportedError(f"Failures do not recur, so {measure.kind} has no kernel form.")
     return chain.quotient(per_cycle(measure.kind), denominator)

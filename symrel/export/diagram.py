@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
 from symrel.analysis.derive import ModelLike, load_for
 from symrel.derivation.paths import regeneration_states
-from symrel.errors import InputError, UnsupportedError, suggestion
+from symrel.errors import UnsupportedError
 from symrel.export import files
 from symrel.export.drawing.dot import dot
 from symrel.export.drawing.graph import graph_of
@@ -39,7 +38,7 @@ def diagram(
     at
         Parameters to fix first.
     """
-    extension = extension_of(output, (*_DOT, *_TIKZ, *_IMAGES), "diagram")
+    extension = files.extension_of(output, (*_DOT, *_TIKZ, *_IMAGES), "diagram")
     model = load_for(model, at or {})
     graph = graph_of(model, regeneration_points(model))
     content: str | bytes
@@ -51,16 +50,6 @@ def diagram(
     else:
         content = Drawing(lay_out(graph, 1.3 * layout.ONE_COLUMN)).image(extension)
     return files.write(output, content, inputs=[model.source])
-
-
-def extension_of(output: str | os.PathLike[str], known: Collection[str], what: str) -> str:
-    """The format that a file's name asks for."""
-    extension = Path(output).suffix.lower().removeprefix(".")
-    if extension not in known:
-        choices = [f".{x}" for x in known]
-        hint = suggestion(f".{extension}", choices)
-        raise InputError(f"The name of a {what} must end in one of {', '.join(choices)}.{hint}")
-    return extension
 
 
 def regeneration_points(model: Model) -> tuple[str, ...]:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import os
 import secrets
 import shutil
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
-from symrel.errors import InputError
+from symrel.errors import InputError, suggestion
 
 
 def write(
@@ -41,3 +41,13 @@ def _replace(target: Path, data: bytes) -> None:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def extension_of(output: str | os.PathLike[str], known: Collection[str], what: str) -> str:
+    """The format that a file's name asks for."""
+    extension = Path(output).suffix.lower().removeprefix(".")
+    if extension not in known:
+        choices = [f".{x}" for x in known]
+        hint = suggestion(f".{extension}", choices)
+        raise InputError(f"The name of a {what} must end in one of {', '.join(choices)}.{hint}")
+    return extension

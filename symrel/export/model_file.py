@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import re
-import textwrap
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from functools import cache
@@ -15,6 +14,7 @@ import sympy
 from symrel.model.display import label
 from symrel.model.model import Model
 from symrel.notation.writer import plain
+from symrel.words import wrapped
 
 
 def model_file(model: Model) -> str:
@@ -90,6 +90,6 @@ def _value(value: Any) -> str:
         line = ", ".join(items)
         if len(line) <= 80 or any(" " in item for item in items):
             return f"[{line}]"
-        lines = textwrap.wrap(line, 96, break_long_words=False, break_on_hyphens=False)
+        lines = wrapped(line, 96)
         return "[\n" + "".join(f"    {part}\n" for part in lines) + "]"
     return str(value) if isinstance(value, Decimal | float) else _value(str(value))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import textwrap
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
@@ -12,15 +11,14 @@ from typing import NamedTuple
 import sympy
 
 from symrel.model.diagram import exit_rate
-from symrel.model.display import counted, label
+from symrel.model.display import label
 from symrel.model.model import Model
-from symrel.model.validation import listed
+from symrel.notation.text import SUBSCRIPTS
 from symrel.notation.writer import plain, unicode
+from symrel.words import GLUE, counted, listed, wrapped
 
 MOST_STATES = 40
 """States that are listed. The model file of `model_file` holds them all."""
-
-_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
 class Section(NamedTuple):
@@ -85,15 +83,8 @@ class _Writer:
 
     def filled(self, items: Sequence[str], separator: str, indent: int = 0) -> list[str]:
         """Items on as few lines as fit, broken only between them."""
-        joined = separator.join(item.replace(" ", "\0") for item in items)
-        lines = textwrap.wrap(
-            joined,
-            self.width,
-            subsequent_indent=" " * indent,
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
-        return [line.replace("\0", " ") for line in lines]
+        joined = separator.join(item.replace(" ", GLUE) for item in items)
+        return wrapped(joined, self.width, later=" " * indent)
 
     def named(self, name: str, sign: str, value: sympy.Expr) -> str:
         decimal = value.is_Rational and not value.is_Integer and 10**9 % value.q == 0
@@ -147,7 +138,7 @@ class _Writer:
     def _probability(self, state: str) -> str:
         if not re.fullmatch(r"S\d+", state):
             return f"P[{state}]"
-        return "P" + (state[1:] if self.ascii else state[1:].translate(_SUBSCRIPTS))
+        return "P" + (state[1:] if self.ascii else state[1:].translate(str.maketrans(SUBSCRIPTS)))
 
     def _operand(self, rate: sympy.Expr) -> str:
         written = self.write(rate)

@@ -9,7 +9,6 @@ from pathlib import Path
 from symrel.analysis.derive import load_for
 from symrel.errors import InputError
 from symrel.export import files
-from symrel.export.diagram import extension_of
 from symrel.export.document import html, latex, word
 from symrel.export.document.structure import Document
 from symrel.export.reports.model_report import model_report
@@ -53,7 +52,9 @@ def report(
     columns
         1 or 2: the columns of a LaTeX page.
     """
-    extension = extension_of(output, ("tex", "html", "htm", "docx"), "report")
+    if Path(output).suffix.lower() == ".pdf":
+        raise InputError("For a PDF, write the report to a .tex file and run pdflatex on it twice.")
+    extension = files.extension_of(output, ("tex", "html", "htm", "docx"), "report")
     if columns not in (1, 2):
         raise InputError(f"A page has 1 or 2 columns, not {columns!r}.")
     if columns == 2 and extension != "tex":
@@ -70,7 +71,7 @@ def report(
         subject = audit(path)
     if isinstance(subject, Audit):
         document = referee_report(subject)
-        inputs = [subject.name, subject.model.source if subject.model else ""]
+        inputs = list(subject.files)
     else:
         model = load_for(subject, at or {}, measures)
         widths = {"tex": latex.text_width(fragment, columns), "docx": word.WIDTH}

@@ -20,11 +20,12 @@ from symrel.formula import layout
 from symrel.formula.forms.choose import require_form
 from symrel.formula.forms.form import Form
 from symrel.formula.formula import Formula
-from symrel.formula.solutions import numerical_parts
+from symrel.formula.solutions import numerical_parts, why_numerical
 from symrel.model.model import Model
 from symrel.notation import writer
 from symrel.notation.reader import parse
 from symrel.notation.tree import Node
+from symrel.words import GLUE, printable, wrapped
 
 _LONGEST_FRACTION = 30
 
@@ -111,7 +112,7 @@ def _form(formula: Formula, shown: list[Node], style: Style) -> Form:
 
 
 def _heading(model: Model, style: Style) -> str:
-    title = "".join(c if c.isprintable() else " " for c in model.title or model.source)
+    title = printable(model.title or model.source)
     lines = [style.emphasis(title)]
     if model.fixed:
         lines += _wrapped("with " + _assignments(model.fixed, style), style, "")
@@ -120,15 +121,15 @@ def _heading(model: Model, style: Style) -> str:
 
 def _text(formula: Formula, shown: list[Node], style: Style) -> str:
     lines = [style.emphasis(" ".join(formula.measure.split())), ""]
-    if reasons := dict.fromkeys(part.reason for part in numerical_parts(formula.solution)):
-        lines += _wrapped("No closed form. " + " ".join(reasons), style)
+    if reason := why_numerical(formula.solution):
+        lines += _wrapped("No closed form. " + reason, style)
         if missing := [x for x in formula.parameters if x not in formula.origin.defaults]:
             lines += _wrapped(f"For a number, give {', '.join(missing)} with --set.", style)
     else:
         form = _form(formula, shown, style)
         body = layout.text(form, formula.left, width=style.characters - 2, ascii=style.ascii)
         lines.append(textwrap.indent(body, "  "))
-    if formula.has_value and (value := _value(formula, style, numeric=bool(reasons))):
+    if formula.has_value and (value := _value(formula, style, numeric=bool(reason))):
         lines += ["", *_wrapped(value, style)]
     return "\n".join(lines)
 
@@ -157,18 +158,10 @@ def _assignments(values: Mapping[str, sympy.Expr], style: Style) -> str:
         return short if short and Fraction(short) == value else style.write(value)
 
     return ", ".join(
-        f"{style.write(sympy.Symbol(name))}\0=\0{written(value)}" for name, value in values.items()
+        f"{style.write(sympy.Symbol(name))}{GLUE}={GLUE}{written(value)}"
+        for name, value in values.items()
     )
 
 
 def _wrapped(text: str, style: Style, indent: str = "  ") -> list[str]:
-    """Lines that fit; a NUL in the text is a space at which no line is broken."""
-    lines = textwrap.wrap(
-        text,
-        style.characters,
-        initial_indent=indent,
-        subsequent_indent=indent + "  ",
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
-    return [line.replace("\0", " ") for line in lines]
+    return wrapped(text, style.characters, first=indent, later=indent + "  ")

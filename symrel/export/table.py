@@ -174,8 +174,7 @@ def _cell(estimate: Estimate, digits: int) -> str:
         return "oo" if value > 0 else "-oo"
     if not value or abs(value) <= error:
         return "0." + "0" * min(digits, int(-mpmath.log10(error))) if 0 < error < 0.1 else "0"
-    if error:
-        digits = max(1, min(digits, int(mpmath.log10(abs(value) / error))))
+    digits = estimate.supported_digits(digits)
     return _rounded(Decimal(mpmath.nstr(value, digits + _GUARD_DIGITS + 2)), digits)
 
 

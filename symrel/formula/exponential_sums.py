@@ -72,7 +72,7 @@ def exponential_sum(inverse: Inverse, digits: int) -> tree.Node:
         text = significant(value, digits).lstrip("-")
         number = tree.Number(Fraction(text), text)
         parts = factors if factors and number.value == 1 else (number, *factors)
-        product = parts[0] if len(parts) == 1 else tree.Product(parts)
+        product = tree.product(parts)
         return tree.Negative(product) if value < 0 else product
 
     nodes = []
@@ -85,4 +85,4 @@ def exponential_sum(inverse: Inverse, digits: int) -> tree.Node:
         if wave:
             factors.append(tree.Call(wave, (times(frequency, time),)))
         nodes.append(times(coefficient, *factors))
-    return tree.Sum(tuple(nodes)) if len(nodes) > 1 else nodes[0] if nodes else times(0)
+    return tree.total(nodes or [times(0)])

@@ -23,11 +23,11 @@ from symrel.formula.solutions import (
     as_rational,
     free_symbols,
     numerical_parts,
-    terms_of,
+    open_laws,
+    why_numerical,
 )
 from symrel.notation import writer
-from symrel.notation.atoms import LawName
-from symrel.notation.names import natural_order, s, t
+from symrel.notation.names import in_argument_order, natural_order, s, t
 from symrel.notation.tree import Node
 
 Settings = Mapping[Any, Any]
@@ -71,15 +71,12 @@ class Formula:
     @cached_property
     def parameters(self) -> tuple[str, ...]:
         """The names that the formula depends on: alphabetical, then `t` or `s`."""
-        symbols = free_symbols(self.solution)
-        names = sorted((x.name for x in symbols - {s, t}), key=lambda n: natural_order(n.lower()))
-        return (*names, *(x.name for x in (t, s) if x in symbols))
+        return in_argument_order(x.name for x in free_symbols(self.solution))
 
     @cached_property
     def laws(self) -> tuple[str, ...]:
         """The open laws that the formula depends on."""
-        found = {law.content for term in terms_of(self.solution) for law in term.atoms(LawName)}
-        return tuple(sorted(found, key=natural_order))
+        return tuple(sorted(open_laws(self.solution), key=natural_order))
 
     @property
     def symbols(self) -> Mapping[str, str]:
@@ -105,8 +102,8 @@ class Formula:
     @property
     def method(self) -> str:
         """`closed form`, or `numeric:` and the reason why there is none."""
-        reasons = dict.fromkeys(part.reason for part in numerical_parts(self.solution))
-        return "numeric: " + " ".join(reasons) if reasons else "closed form"
+        reason = why_numerical(self.solution)
+        return f"numeric: {reason}" if reason else "closed form"
 
     @property
     def has_value(self) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import sympy
@@ -11,6 +11,7 @@ import sympy
 from symrel.algebra.rational import RationalFunction
 from symrel.estimate import Estimate
 from symrel.formula.inversion import closed_form
+from symrel.notation.atoms import LawName
 from symrel.notation.names import s
 
 Point: TypeAlias = Mapping[sympy.Symbol, sympy.Expr]
@@ -44,6 +45,8 @@ class Numerical:
     """Takes the points and the digits wanted. Points that differ only in t share their work."""
     reason: str
     """Why there is no closed form."""
+    laws: frozenset[sympy.Expr] = frozenset()
+    """The open laws, which must be set before there is a number."""
 
 
 @dataclass(frozen=True)
@@ -82,8 +85,8 @@ def terms_of(solution: Solution) -> Iterator[sympy.Expr]:
             case Inverse(transform, time):
                 yield from (generator for generator in transform.generators if generator != s)
                 yield time
-            case Numerical(parameters):
-                yield from parameters
+            case Numerical(parameters, laws=laws):
+                yield from parameters | laws
 
 
 def free_symbols(solution: Solution) -> set[sympy.Symbol]:
@@ -93,6 +96,22 @@ def free_symbols(solution: Solution) -> set[sympy.Symbol]:
 
 def numerical_parts(solution: Solution) -> list[Numerical]:
     return [leaf for leaf in leaves(solution) if isinstance(leaf, Numerical)]
+
+
+def why_numerical(solution: Solution) -> str:
+    """Why there is no closed form; empty if there is one."""
+    return " ".join(dict.fromkeys(part.reason for part in numerical_parts(solution)))
+
+
+def open_laws(*solutions: Solution) -> set[str]:
+    """The laws that must be set before there is a number."""
+    terms = (term for solution in solutions for term in terms_of(solution))
+    return {law.content for term in terms for law in term.atoms(LawName)}
+
+
+def term_count(solution: Solution) -> int:
+    """The terms in all its quotients of polynomials."""
+    return sum(leaf.size for leaf in leaves(solution) if isinstance(leaf, RationalFunction))
 
 
 def is_infinite(expr: sympy.Expr) -> bool:
@@ -156,7 +175,7 @@ def substitute(solution: Solution, point: Point) -> Solution:
         case Inverse(transform, time):
             rates = {symbol: value for symbol, value in point.items() if symbol != s}
             return Inverse(transform.substitute(rates), _replaced(time, point))
-        case Numerical(parameters, evaluate, reason):
+        case Numerical(parameters, evaluate):
             images = {symbol: point.get(symbol, symbol) for symbol in parameters}
 
             def evaluate_images(points: Sequence[Point], digits: int) -> list[Estimate]:
@@ -164,7 +183,7 @@ def substitute(solution: Solution, point: Point) -> Solution:
                 return evaluate(moved, digits)
 
             left = frozenset(x for image in images.values() for x in image.free_symbols)
-            return Numerical(left, evaluate_images, reason)
+            return replace(solution, parameters=left, evaluate=evaluate_images)
         case Combination(expr, parts):
             return Combination(
                 _replaced(expr, {**point, **{key: key for key in parts}}),
@@ -173,7 +192,14 @@ def substitute(solution: Solution, point: Point) -> Solution:
 
 
 def _replaced(expr: sympy.Expr, point: Point) -> sympy.Expr:
+    # The variable of an integral may be spelt like a parameter that the expression does not have.
+    bound = expr.atoms(sympy.Symbol) - expr.free_symbols
+    point = {x: value for x, value in point.items() if x not in bound}
     result = expr.xreplace(point)
     if result.has(sympy.zoo, sympy.nan):
-        raise ZeroDivisionError("a term is undefined at these values")
+        # A lognormal law at time 0 has a limit, although log 0 has no value.
+        ends = {sympy.log(x): -sympy.oo for x, value in point.items() if value == 0}
+        result = expr.xreplace({**point, **ends})
+        if result.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo):
+            raise ZeroDivisionError("a term is undefined at these values")
     return result

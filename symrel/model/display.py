@@ -8,20 +8,15 @@ from typing import TYPE_CHECKING
 import sympy
 
 from symrel.model.diagram import Diagram, Transition
-from symrel.model.validation import listed
 from symrel.notation.atoms import Density, LawName
 from symrel.notation.names import t
 from symrel.notation.writer import mathml
+from symrel.words import counted, listed
 
 if TYPE_CHECKING:
     from symrel.model.model import Model
 
 _MOST_ROWS = 30
-
-
-def counted(count: int, noun: str) -> str:
-    """`1 state`, `2 states`."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def label(arrow: Transition) -> sympy.Expr:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import TypeVar
 
@@ -38,3 +39,18 @@ def distinct(names: Sequence[str]) -> list[str]:
             unique = f"{name}_v{number}"
         result[unique] = None
     return list(result)
+
+
+def distances(starts: Iterable[State], arcs: Iterable[tuple[State, State]]) -> dict[State, int]:
+    """The fewest arcs from a start to each state that can be reached, nearest first."""
+    targets = defaultdict(list)
+    for source, target in arcs:
+        targets[source].append(target)
+    distance = dict.fromkeys(starts, 0)
+    queue = list(distance)
+    for state in queue:
+        for target in targets[state]:
+            if target not in distance:
+                distance[target] = distance[state] + 1
+                queue.append(target)
+    return distance

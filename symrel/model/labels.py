@@ -11,7 +11,8 @@ import sympy
 from symrel.errors import Fault, suggestion
 from symrel.model.diagram import Diagram, Reward
 from symrel.model.exploration import distinct
-from symrel.model.validation import find_cycle, listed
+from symrel.model.validation import find_cycle
+from symrel.words import listed
 
 
 @dataclass(frozen=True, kw_only=True)

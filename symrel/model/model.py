@@ -19,6 +19,7 @@ from symrel.model.substitution import closure, substituted
 from symrel.notation.atoms import LawName, LawTerm, Measure
 from symrel.notation.names import natural_order, s, t
 from symrel.notation.scope import Scope
+from symrel.words import listed
 
 Settings: TypeAlias = Mapping[Any, Any]
 """Names (in any spelling, or as symbols) with numbers, text or SymPy expressions."""
@@ -273,9 +274,7 @@ class Model:
         named = {*measure.states, *(end for arc in measure.arcs for end in arc)}
         of_failure = measure.kind in validation.MEASURES_OF_FAILURE and not measure.states
         if not self.names_failure and (of_failure or named & {"up", "down"}):
-            sets = validation.listed(
-                [x for x in self.dynamics.set_names if x not in ("up", "down")]
-            )
+            sets = listed([x for x in self.dynamics.set_names if x not in ("up", "down")])
             raise InputError(
                 f"{measure.kind} needs to know which states are down, and the model does not say. "
                 'Add down = [...] to a model file, or label "down" to a PRISM file'

@@ -18,6 +18,7 @@ from symrel.notation.atoms import LawName, LawTerm
 from symrel.notation.names import fold
 from symrel.notation.reader import read, read_name
 from symrel.notation.scope import Scope
+from symrel.words import listed
 
 if TYPE_CHECKING:
     from symrel.model.model import Model, Settings
@@ -115,7 +116,7 @@ def fix(model: Model, at: Settings, also: Iterable[str] = ()) -> Model:
         if faults := validation.faults(changed):
             raise ModelError(faults)
     except ModelError as error:
-        names = validation.listed(list(given))
+        names = listed(list(given))
         raise ModelError(error.faults, f"{model.source or 'the model'} with {names} set") from None
     return changed
 

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from difflib import SequenceMatcher
 from functools import lru_cache
@@ -17,9 +16,11 @@ from symrel.algebra.rational import RationalFunction
 from symrel.errors import Fault, InputError, suggestion
 from symrel.model.clocks import clock_faults
 from symrel.model.diagram import Diagram, Quantity
+from symrel.model.exploration import distances
 from symrel.notation.atoms import LawName, MeasureAtom
 from symrel.notation.names import s, t
 from symrel.notation.writer import plain
+from symrel.words import listed
 
 if TYPE_CHECKING:
     from symrel.model.model import Model
@@ -65,12 +66,6 @@ def is_finite_real(expr: sympy.Expr) -> bool:
     return not expr.has(sympy.zoo, sympy.nan, sympy.I) and not any(
         generator.is_number and generator.is_real is False for generator in generators
     )
-
-
-def listed(names: Sequence[str], most: int = 8) -> str:
-    """Names joined for a message, cut short if there are many."""
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
 
 
 def misspelt_name(expr: sympy.Expr, known: Collection[str]) -> str | None:
@@ -202,17 +197,11 @@ def unused_names(model: Model) -> Iterator[str]:
 
 
 def _diagram_warnings(model: Model) -> Iterator[str]:
-    targets = defaultdict(set)
-    for arrow in model.diagram.transitions:
-        targets[arrow.source].add(arrow.target)
-    reached, pending = set(model.diagram.initial), list(model.diagram.initial)
-    while pending:
-        new = targets[pending.pop()] - reached
-        reached |= new
-        pending += new
+    arcs = [(arrow.source, arrow.target) for arrow in model.diagram.transitions]
+    reached, left = distances(model.diagram.initial, arcs), {source for source, _ in arcs}
     if unreachable := [state for state in model.states if state not in reached]:
         start = listed(list(model.diagram.initial))
         yield f"{listed(unreachable)} cannot be reached from {start}, where the system starts."
-    lasting = [state for state in model.states if state in reached and not targets[state]]
+    lasting = [state for state in model.states if state in reached and state not in left]
     if model.sets["down"] and (lasting := [x for x in lasting if x in model.sets["up"]]):
         yield f"Nothing leaves {listed(lasting)}, where the system is up, so it may never fail."

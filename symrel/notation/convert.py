@@ -32,6 +32,7 @@ from symrel.notation.tree import (
     Quotient,
     Sum,
     children,
+    product,
     substituted,
 )
 from symrel.notation.vocabulary import LAW_FAMILIES
@@ -286,7 +287,7 @@ def _written_product(expr: sympy.Expr) -> Node:
         above.insert(0, Number(Fraction(abs(int(coefficient.p)))))
     if coefficient.q != 1:
         below.insert(0, Number(Fraction(int(coefficient.q))))
-    node = Quotient(_product(above), _product(below)) if below else _product(above)
+    node = Quotient(product(above), product(below)) if below else product(above)
     return Negative(node) if is_negative else node
 
 
@@ -331,7 +332,3 @@ def _written_exponent(exponent: sympy.Expr) -> Node:
         number = Number(Fraction(abs(exponent.p), exponent.q), text)
         return Negative(number) if exponent < 0 else number
     return from_sympy(exponent)
-
-
-def _product(factors: list[Node]) -> Node:
-    return factors[0] if len(factors) == 1 else Product(tuple(factors))

@@ -10,23 +10,8 @@ from symrel.errors import suggestion
 from symrel.notation.arithmetic import OPENING, WordReader
 from symrel.notation.cursor import Cursor
 from symrel.notation.spelling import Spelling, read_spelling
-from symrel.notation.tree import (
-    ONE,
-    TIME,
-    Call,
-    Law,
-    Name,
-    Node,
-    Number,
-    Quotient,
-)
-from symrel.notation.vocabulary import (
-    FUNCTION_ALIASES,
-    FUNCTIONS,
-    LAW_FAMILIES,
-    MANY,
-    OF_A_LAW,
-)
+from symrel.notation.tree import ONE, TIME, Call, Law, Name, Node, Number, Quotient
+from symrel.notation.vocabulary import FUNCTION_ALIASES, FUNCTIONS, LAW_FAMILIES, MANY, OF_A_LAW
 
 
 class FunctionReader(WordReader):
@@ -143,7 +128,7 @@ class FunctionReader(WordReader):
         if match is None:
             return None
         written = Cursor(self.cursor.source, *match.span(1))
-        spelling = read_spelling(written, lambda _, letters, __: len(letters))
+        spelling = read_spelling(written)
         return spelling.name if spelling else match[1]
 
     def _list(self) -> Node:
@@ -180,7 +165,7 @@ class FunctionReader(WordReader):
         """`E[g]` and `E[g^2]`."""
         cursor, before = self.cursor, self.cursor.position
         opening = self.parser.open()
-        spelling = read_spelling(cursor, lambda _, letters, __: len(letters))
+        spelling = read_spelling(cursor)
         law = spelling and not spelling.is_decorated and self.lexicon.law(spelling.name)
         if not law or not cursor.sees(r"[\]^]"):
             cursor.position = before

@@ -29,14 +29,11 @@ from symrel.notation.tree import (
     Product,
     Quotient,
     Sum,
+    product,
     substituted,
     walk,
 )
-from symrel.notation.vocabulary import (
-    FUNCTIONS,
-    LAW_FAMILIES,
-    MEASURES,
-)
+from symrel.notation.vocabulary import FUNCTIONS, LAW_FAMILIES, MEASURES
 
 _ROMAN_D = r"\\(?:mathrm|text(?:rm)?|operatorname)(?:\s*\{\s*d\s*\}|\s+d)"
 _UPRIGHT_D = rf"(?:{_ROMAN_D}|\{{\s*{_ROMAN_D}\s*\}}|\{{\s{{3,}}d\s*\}})"
@@ -94,7 +91,7 @@ class Grammar(Arithmetic):
             operator, operand = factors
             if isinstance(operator, Sum) and _D_DT in operator.terms:
                 return Sum(tuple(_applied(term, operand) for term in operator.terms))
-        return factors[0] if len(factors) == 1 else Product(tuple(factors))
+        return product(factors)
 
     def word(self) -> Node | None:
         cursor = self.cursor
@@ -135,6 +132,8 @@ class Grammar(Arithmetic):
             )
         if name is not None and name in self.scope.time_functions:
             cursor.take(r"\(\s*t\s*\)")
+        if name is not None and name in self.scope.transforms:
+            cursor.take(r"\(\s*s\s*\)")
         is_starred = spelling.stars and name is None and cursor.sees(r"\(")
         if is_starred or cursor.sees(rf"{VARIABLE_ARGUMENT}|{_NUMBER_ARGUMENT}"):
             raise cursor.error(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from functools import cache
 from itertools import chain, count
 
@@ -62,11 +62,6 @@ def split_name(name: str) -> tuple[str, str]:
     return name, ""
 
 
-def parameter(name: str) -> sympy.Symbol:
-    """The symbol for an ASCII name. It carries no assumptions, so `expr.subs("mu", 1)` works."""
-    return sympy.Symbol(canonical(name))
-
-
 @cache
 def natural_order(name: str) -> tuple[tuple[int, str], ...]:
     """A sort key that puts `S2` before `S10`."""
@@ -80,3 +75,8 @@ def unused(letters: str, taken: Container[str]) -> str:
     """The first of some letters, or else the first numbered one, that is not taken."""
     numbered = (f"{letters[0]}{i}" for i in count(1))
     return next(name for name in chain(letters, numbered) if name not in taken)
+
+
+def in_argument_order(names: Iterable[str]) -> tuple[str, ...]:
+    """Names as a numeric function takes them: alphabetical, then t, then s."""
+    return tuple(sorted(names, key=lambda x: (x in ("t", "s"), x == "s", natural_order(x.lower()))))

@@ -107,7 +107,7 @@ def read_name(text: str) -> str:
     """
     source = Source(text)
     cursor = Cursor(source, 0, len(source.bare))
-    spelling = read_spelling(cursor, lambda _, letters, __: len(letters))
+    spelling = read_spelling(cursor)
     if spelling is None or spelling.exponent or not cursor.at_end():
         raise cursor.error("A name is a letter followed by letters, digits or a subscript.")
     greek = re.match(r"\s*[Α-ω]([A-Za-z]\w*)", source.bare)

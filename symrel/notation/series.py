@@ -8,7 +8,7 @@ from symrel import limits
 from symrel.notation.arithmetic import END, Arithmetic
 from symrel.notation.convert import to_sympy
 from symrel.notation.spelling import Spelling, read_spelling
-from symrel.notation.tree import ONE, ZERO, Call, Name, Node, Product, Sum
+from symrel.notation.tree import ONE, ZERO, Call, Name, Node, product, total
 
 SERIES = rf"([∑Σ](?=_\s*\{{[^{{}}]*[=:])|∑|\\sum{END})|∏|\\prod{END}"
 _ADVICE = r"Give the ends as whole numbers, as in \sum_{j=1}^{3}, or write the terms out."
@@ -27,7 +27,7 @@ class SeriesReader:
         cursor = self.cursor
         if not (sign := cursor.take(SERIES)):
             return None
-        index = cursor.take(r"_\s*\{") and read_spelling(cursor, lambda _, run, __: len(run))
+        index = cursor.take(r"_\s*\{") and read_spelling(cursor)
         with cursor.deeper():
             if index and sign[1] and cursor.take(rf":|\\colon{END}"):
                 return self._over_roots(index.name)
@@ -76,4 +76,4 @@ class SeriesReader:
             raise cursor.error("It is not clear where this product ends. Bracket it, or its term.")
         if last < first:
             return ZERO if is_sum else ONE
-        return terms[0] if len(terms) == 1 else (Sum if is_sum else Product)(tuple(terms))
+        return total(terms) if is_sum else product(terms)

@@ -76,7 +76,11 @@ Cutter = Callable[[Spelling, str, str], int]
 """Given the letters that follow a stem and the subscript after them, how many belong to it."""
 
 
-def read_spelling(cursor: Cursor, cut: Cutter) -> Spelling | None:
+def _uncut(spelling: Spelling, letters: str, subscript: str) -> int:
+    return len(letters)
+
+
+def read_spelling(cursor: Cursor, cut: Cutter = _uncut) -> Spelling | None:
     """The name at the cursor, or None with the cursor unmoved."""
     before = cursor.position
     spelling = Spelling(cursor.next_position())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -131,3 +131,49 @@ def walk(node: Node) -> Iterator[Node]:
     while pending:
         yield (current := pending.pop())
         pending.extend(reversed(children(current)))
+
+
+def product(factors: Sequence[Node]) -> Node:
+    return Product(tuple(factors)) if len(factors) > 1 else factors[0] if factors else ONE
+
+
+def total(terms: Sequence[Node]) -> Node:
+    return Sum(tuple(terms)) if len(terms) > 1 else terms[0] if terms else ZERO
+
+
+def factors_of(node: Node) -> tuple[Node, ...]:
+    return node.factors if isinstance(node, Product) else (node,)
+
+
+def terms_of(node: Node) -> tuple[Node, ...]:
+    return node.terms if isinstance(node, Sum) else (node,)
+
+
+def unsigned(node: Node) -> Node:
+    return node.operand if isinstance(node, Negative) else node
+
+
+def negated(node: Node) -> Node:
+    return node.operand if isinstance(node, Negative) else Negative(node)
+
+
+def rewritten(node: Node, rule: Callable[[Node], Node]) -> Node:
+    """A tree with a rule applied to every part, from the leaves up."""
+    if parts := children(node):
+        return rule(with_children(node, tuple(rewritten(part, rule) for part in parts)))
+    return node
+
+
+def marked(node: Node) -> Node:
+    """A highlighted part. A term's minus stays outside, with the sum that it belongs to."""
+    return Negative(Marked(node.operand)) if isinstance(node, Negative) else Marked(node)
+
+
+def unmarked(node: Node) -> Node:
+    if isinstance(node, Marked):
+        return unmarked(node.operand)
+    return with_children(node, tuple(map(unmarked, children(node))))
+
+
+def node_count(node: Node) -> int:
+    return sum(1 for _ in walk(node))

@@ -69,6 +69,12 @@ MEASURES: dict[str, Kind] = {
     "sojourn": Kind("state", _ONE_NUMBER),
     "Q": Kind("step", _TRANSIENT),
 }
+RATE_KINDS = ("availability", "unavailability", "P", "freq", "reward", "failure_frequency")
+"""The expected rate of a reward, which has a long run, a time function and a transform."""
+
+KERNEL_KINDS = ("p", "m", "Q", "sojourn")
+"""What describes one step between regenerations."""
+
 NAMED = Kind("", _ANY)
 """One of the model's own measures."""
 

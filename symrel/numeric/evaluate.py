@@ -14,12 +14,13 @@ from symrel.estimate import Estimate
 from symrel.model.diagram import Reward
 from symrel.model.model import Model
 from symrel.notation.atoms import Domain, Measure
+from symrel.notation.vocabulary import KERNEL_KINDS
 from symrel.notation.writer import plain
 from symrel.numeric.balls import FLOOR, to_estimate, working_bits
 from symrel.numeric.chain import chain_of
 from symrel.numeric.functions import number
 from symrel.numeric.processes import Process, process_of
-from symrel.numeric.questions import EMBEDDED, absorbing_states, long_run_ratio, reward_of
+from symrel.numeric.questions import absorbing_states, long_run_ratio, reward_of
 from symrel.numeric.steps import step_values
 
 _processes: WeakKeyDictionary[Model, dict[Hashable, Process]]
@@ -69,7 +70,7 @@ def _underflowed(value: arb) -> bool:
 def _values(
     model: Model, measure: Measure, arguments: Sequence[sympy.Expr], digits: int, thorough: bool
 ) -> tuple[list[arb], str]:
-    if measure.kind in EMBEDDED:
+    if measure.kind in KERNEL_KINDS:
         return step_values(model, measure, arguments)
     absorbing = absorbing_states(model, measure)
     known, key = _processes.setdefault(model, {}), (absorbing, digits, thorough)

@@ -12,9 +12,6 @@ from symrel.model.model import Model
 from symrel.notation.atoms import Measure
 from symrel.numeric.chain import Arrow, Chain, explore
 
-EMBEDDED = ("p", "m", "Q", "sojourn")
-"""The kinds that describe one step between regenerations."""
-
 TAKEN = "taken"
 
 SURVIVAL = ("reliability", "mtsf", "mtsf_variance", "mean_time")

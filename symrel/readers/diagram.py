@@ -11,13 +11,13 @@ import sympy
 from symrel import limits
 from symrel.errors import InputError, suggestion
 from symrel.model.diagram import Diagram, Transition, merged
-from symrel.model.validation import listed
 from symrel.notation.names import natural_order
 from symrel.notation.scope import Scope
 from symrel.readers.equations import declared_system
 from symrel.readers.matrix import declared_matrix
 from symrel.readers.reading import Reading
 from symrel.readers.transitions import read_transitions, state_name
+from symrel.words import listed
 
 
 def read_diagram(
@@ -53,6 +53,7 @@ def read_diagram(
         transitions=merged(arrows),
         initial=_initial(reading, scope, states, default, first=(declared or named)[0]),
         sets={"up": frozenset(states), "down": frozenset()},
+        has_hazard_labels=key == "transitions" and "(x)" in str(reading.get(key)),
     )
 
 

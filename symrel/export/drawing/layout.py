@@ -6,7 +6,6 @@ touch another or be crossed by another arrow, and there is no doubt which arrow 
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
@@ -17,6 +16,7 @@ from symrel import limits
 from symrel.errors import MissingExtraError
 from symrel.export.drawing.graph import Graph, State, Status
 from symrel.export.drawing.lettering import LABEL_SIZE, NAME_SIZE, Lettering
+from symrel.model.exploration import distances
 from symrel.notation.names import natural_order
 
 Point = tuple[float, float]
@@ -153,19 +153,12 @@ def _state_size(state: State) -> tuple[float, float]:
 
 def _orders(graph: Graph) -> list[dict[str, int]]:
     """Ways to number the states so that the numbers grow away from the start."""
-    following: dict[str, list[str]] = {state.name: [] for state in graph.states}
-    for arrow in graph.arrows:
-        following[arrow.source].append(arrow.target)
+    names = [state.name for state in graph.states]
     down = {state.name for state in graph.states if state.status is Status.DOWN}
-    distance = {state.name: 0 for state in graph.states if state.initial}
-    pending = deque(distance)
-    while pending:
-        for target in following[source := pending.popleft()]:
-            if target not in distance:
-                distance[target] = distance[source] + 1
-                pending.append(target)
-    by_distance = sorted(following, key=lambda x: (distance.get(x, len(following)), x in down))
-    by_name = sorted(following, key=lambda x: (distance.get(x) != 0, natural_order(x)))
+    starts = [state.name for state in graph.states if state.initial]
+    distance = distances(starts, ((arrow.source, arrow.target) for arrow in graph.arrows))
+    by_distance = sorted(names, key=lambda x: (distance.get(x, len(names)), x in down))
+    by_name = sorted(names, key=lambda x: (distance.get(x) != 0, natural_order(x)))
     orders = [by_distance, sorted(by_distance, key=lambda x: x in down), by_name]
     return [{x: i for i, x in enumerate(order)} for order in dict.fromkeys(map(tuple, orders))]
 

@@ -6,16 +6,17 @@ from collections.abc import Sequence
 
 import sympy
 
-from symrel.derivation.graph import leading_to
 from symrel.errors import UnsupportedError
 from symrel.export.document.structure import Equation, Maths, Matrix, Reference
 from symrel.export.reports.manuscript import Manuscript
 from symrel.export.reports.tradition import ByStateProbabilities
-from symrel.export.reports.trees import ONE, ZERO, minus, probability, total
+from symrel.export.reports.trees import minus, probability, total
 from symrel.formula.typesetting.metrics import latex_width
+from symrel.model.diagram import exit_rate
+from symrel.model.exploration import distances
 from symrel.notation.atoms import Domain, Measure
 from symrel.notation.names import s
-from symrel.notation.tree import Call, Name, Node
+from symrel.notation.tree import ONE, ZERO, Call, Name, Node
 
 _MOST_COLUMNS = 14
 _WIDEST_DIAGONAL = 350
@@ -35,7 +36,7 @@ class Kolmogorov(ByStateProbabilities):
             if arrow.source != arrow.target:
                 row = self._rates[arrow.source]
                 row[arrow.target] = row.get(arrow.target, 0) + rate
-        self._exits = {state: sympy.Add(*row.values()) for state, row in self._rates.items()}
+        self._exits = {state: exit_rate(row.values()) for state, row in self._rates.items()}
 
     def groundwork(self, wanted: Sequence[Measure]) -> None:
         self._differential_equations()
@@ -153,9 +154,8 @@ class Kolmogorov(ByStateProbabilities):
             return super().working(measure, left)
         page = self.page
         letter = page.symbols.letter(f"mean time to {sorted(targets)}", "T", "tau")
-        ahead = {x: () if x in targets else row for x, row in self._rates.items()}
-        behind = {x: [i for i, row in ahead.items() if x in row] for x in ahead}
-        states = page.in_order(leading_to(behind, self.model.initial) - targets)
+        arcs = ((i, j) for i, row in self._rates.items() if i not in targets for j in row)
+        states = page.in_order(distances(self.model.initial, arcs).keys() - targets)
 
         def mean(state: str) -> Name:
             meaning = f"mean_time[{state} -> {' '.join(page.in_order(targets))}]"

@@ -34,13 +34,22 @@ from symrel.export.reports.symbols import Symbols
 from symrel.export.reports.trees import minus, times, total, weighted_sum
 from symrel.formula.forms.choose import make_form
 from symrel.formula.forms.form import Balance, Form
-from symrel.formula.forms.trees import replaced, rewritten
+from symrel.formula.forms.trees import replaced
 from symrel.formula.solutions import Combination, Solution
 from symrel.model.model import Model
 from symrel.notation import writer
 from symrel.notation.convert import from_sympy, to_sympy
 from symrel.notation.names import natural_order
-from symrel.notation.tree import Name, Node, Number, Product, Sum, walk
+from symrel.notation.tree import (
+    Name,
+    Node,
+    Number,
+    Sum,
+    factors_of,
+    node_count,
+    rewritten,
+    terms_of,
+)
 
 MOST_STATES = 40
 """Past this, the states and their equations are not listed."""
@@ -190,7 +199,7 @@ class Manuscript:
                 raise TooLongError(f"{size:,} terms")
         form = make_form(solution, "short", hints)
         rows = [(None, form.body), *form.where]
-        if (size := sum(1 for _, right in rows for _ in walk(right))) > _MOST_NODES:
+        if (size := sum(node_count(right) for _, right in rows)) > _MOST_NODES:
             raise TooLongError(f"about {size:,} symbols")
         form = self._with_defined_names(form) if self._definitions else form
         return fitted(form, self._width, self.symbols.typeset)
@@ -205,7 +214,7 @@ class Manuscript:
 
         for left, right in reversed(form.where):
             value = shortened(right)
-            terms = value.terms if isinstance(value, Sum) else (value,)
+            terms = terms_of(value)
             is_short = len(terms) <= _MOST_RATES and all(map(self._is_rate, terms))
             if isinstance(left, Name) and is_short:
                 short[left] = value
@@ -220,15 +229,14 @@ class Manuscript:
             return node
         rates = [term for term in node.terms if self._is_rate(term)]
         renamed = self.tree(self.model.resolve(to_sympy(total(rates))))
-        if len(rates) < 2 or len(list(walk(renamed))) > len(list(walk(total(rates)))):
+        if len(rates) < 2 or node_count(renamed) > node_count(total(rates)):
             return node
         others = [term for term in node.terms if not self._is_rate(term)]
         return total([renamed, *others]) if to_sympy(renamed) != to_sympy(total(rates)) else node
 
     def _is_rate(self, term: Node) -> bool:
         """Whether a term is s or one of the model's names, or a multiple of one."""
-        factors = term.factors if isinstance(term, Product) else (term,)
-        names = [factor for factor in factors if not isinstance(factor, Number)]
+        names = [factor for factor in factors_of(term) if not isinstance(factor, Number)]
         known = (*self.model.scope.parameters, "s")
         return len(names) == 1 and isinstance(names[0], Name) and names[0].name in known
 

@@ -17,7 +17,7 @@ from symrel.export.document.structure import Code, Equation, Text
 from symrel.export.reports.manuscript import REFUSALS, Manuscript
 from symrel.export.reports.prose import prose, series
 from symrel.export.reports.tradition import Tradition, optional_work
-from symrel.formula.solutions import numerical_parts
+from symrel.formula.solutions import why_numerical
 from symrel.model.model import Model
 from symrel.notation.atoms import Domain, Measure, MeasureAtom
 from symrel.notation.convert import from_sympy
@@ -111,8 +111,8 @@ def _derive(
             return True
     worked = measure.primitive is not None and tradition.working(measure.primitive.content, left)
     solution = solve_expression(model, measure.expr)
-    if reasons := dict.fromkeys(part.reason for part in numerical_parts(solution)):
-        page.say("No closed form is found. @ It can be computed numerically.", " ".join(reasons))
+    if reason := why_numerical(solution):
+        page.say("No closed form is found. @ It can be computed numerically.", reason)
         return False
     right = page.result(measure.primitive or measure.expr)
     if any(isinstance(node, Number) and node.text for node in walk(right)):

@@ -19,9 +19,8 @@ from symrel.export.document.structure import (
 from symrel.export.reports.prose import prose
 from symrel.export.reports.remarks import Remarks
 from symrel.formula.forms.form import Form
-from symrel.formula.forms.trees import rewritten
 from symrel.notation.scope import Scope
-from symrel.notation.tree import Marked, Node, Power, walk
+from symrel.notation.tree import Marked, Node, Power, rewritten, unmarked, walk
 from symrel.verification.display import wording
 from symrel.verification.verdict import Audit, Cell, Cells, Verdict, assignments
 
@@ -124,7 +123,7 @@ def _sides(claim: Verdict) -> Iterator[tuple[str, Form]]:
 def _legibly_marked(node: Node) -> Node:
     """A box around an exponent alone would run into the line above."""
     if isinstance(node, Power) and any(isinstance(x, Marked) for x in walk(node.exponent)):
-        return Marked(wording.unmarked(node))
+        return Marked(unmarked(node))
     return node
 
 

@@ -15,13 +15,13 @@ from symrel.export.document.structure import Equation, Reference, Text
 from symrel.export.reports.manuscript import REFUSALS, Manuscript
 from symrel.export.reports.prose import prose
 from symrel.export.reports.tradition import Tradition, optional_work, rates_among
-from symrel.export.reports.trees import ONE, ZERO, times, total
+from symrel.export.reports.trees import times, total
 from symrel.formula.forms.form import Form
 from symrel.model.diagram import Reward
 from symrel.notation import writer
 from symrel.notation.atoms import Domain, Measure, MeasureAtom
 from symrel.notation.convert import from_sympy
-from symrel.notation.tree import MeasureWord, Name, Node, Quotient
+from symrel.notation.tree import ONE, ZERO, MeasureWord, Name, Node, Quotient
 
 _MOST_ENTRIES = 150
 _N, _D = Name("N0_part"), Name("D0_part")

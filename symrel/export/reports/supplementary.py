@@ -14,11 +14,11 @@ from symrel.export.document.structure import Equation, Reference
 from symrel.export.reports.manuscript import REFUSALS, Manuscript
 from symrel.export.reports.renewal import renewal_balance, renewal_moves
 from symrel.export.reports.tradition import ByStateProbabilities
-from symrel.export.reports.trees import ZERO, probability, times, total, weighted_sum
+from symrel.export.reports.trees import probability, times, total, weighted_sum
 from symrel.notation.atoms import Domain, Hazard, LawName, Measure
 from symrel.notation.convert import from_sympy
 from symrel.notation.names import s
-from symrel.notation.tree import Call, Name, Node
+from symrel.notation.tree import ZERO, Call, Name, Node
 
 
 class Supplementary(ByStateProbabilities):

@@ -23,12 +23,12 @@ from symrel.export.drawing.layout import lay_out
 from symrel.export.reports.manuscript import Manuscript
 from symrel.export.reports.prose import prose, series
 from symrel.export.reports.trees import as_given
-from symrel.model.display import counted
 from symrel.model.laws import substitute_laws
 from symrel.notation.atoms import Density, LawName, Survival
 from symrel.notation.convert import from_sympy
 from symrel.notation.names import t
 from symrel.notation.tree import Name
+from symrel.words import counted
 
 _WIDTH = 440
 _SMALLEST_SCALE = 0.55

@@ -20,8 +20,7 @@ from symrel.model.diagram import Reward, Transition
 from symrel.notation.atoms import Domain, Measure, MeasureAtom
 from symrel.notation.convert import to_sympy
 from symrel.notation.tree import Node
-
-_RATES = ("availability", "unavailability", "P", "freq", "reward", "failure_frequency")
+from symrel.notation.vocabulary import RATE_KINDS
 
 
 class Tradition:
@@ -46,7 +45,7 @@ class Tradition:
 
     def reward(self, measure: Measure) -> Reward | None:
         """The reward whose rate a measure is, if it is one."""
-        return reward_of(self.model, measure) if measure.kind in _RATES else None
+        return reward_of(self.model, measure) if measure.kind in RATE_KINDS else None
 
     def targets(self, measure: Measure) -> frozenset[str] | None:
         """The states whose first entry a mean time waits for, if that is finite and not 0."""
@@ -130,7 +129,7 @@ class ByStateProbabilities(Tradition):
 
 def rates_among(wanted: Sequence[Measure], domain: Domain) -> list[sympy.Expr]:
     """The measures that add up states or transitions."""
-    return [MeasureAtom(x) for x in wanted if x.domain is domain and x.kind in _RATES]
+    return [MeasureAtom(x) for x in wanted if x.domain is domain and x.kind in RATE_KINDS]
 
 
 def optional_work() -> limits.Limits:

@@ -9,21 +9,23 @@ from typing import TypeVar
 import sympy
 
 from symrel.estimate import significant
+from symrel.notation import tree
 from symrel.notation.atoms import Domain, Measure
 from symrel.notation.convert import from_sympy
 from symrel.notation.tree import (
+    ONE,
+    ZERO,
     MeasureWord,
     Negative,
     Node,
     Number,
-    Product,
     Quotient,
-    Sum,
     children,
+    factors_of,
+    terms_of,
     with_children,
 )
 
-ZERO, ONE = Number(Fraction(0)), Number(Fraction(1))
 _FEWEST_BRACKETED = 4
 
 Weight = TypeVar("Weight", bound=Hashable)
@@ -31,17 +33,14 @@ Weight = TypeVar("Weight", bound=Hashable)
 
 def total(terms: Iterable[Node]) -> Node:
     """The sum, with inner sums spread out and zeros left out."""
-    flat = [x for term in terms for x in (term.terms if isinstance(term, Sum) else [term])]
-    flat = [term for term in flat if term != ZERO]
-    return Sum(tuple(flat)) if len(flat) > 1 else flat[0] if flat else ZERO
+    return tree.total([x for term in terms for x in terms_of(term) if x != ZERO])
 
 
 def times(*factors: Node) -> Node:
     """The product, with inner products spread out and ones left out."""
     if ZERO in factors:
         return ZERO
-    flat = [x for f in factors for x in (f.factors if isinstance(f, Product) else [f]) if x != ONE]
-    return Product(tuple(flat)) if len(flat) > 1 else flat[0] if flat else ONE
+    return tree.product([x for factor in factors for x in factors_of(factor) if x != ONE])
 
 
 def weighted_sum(

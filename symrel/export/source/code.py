@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import textwrap
 from collections.abc import Callable, Iterable, Mapping
 
 from symrel.errors import InputError, suggestion
@@ -14,6 +13,7 @@ from symrel.export.table import spreadsheet_text
 from symrel.formula.formula import Formula
 from symrel.notation.tree import Call, Name, Node, walk
 from symrel.notation.writer import plain
+from symrel.words import GLUE, wrapped
 
 _WIDTH = 96
 _HEADING = "Closed forms derived by symrel."
@@ -57,11 +57,8 @@ def _notes(formulas: Iterable[Formula], steps: Program, mark: str) -> list[str]:
 def _wrapped(line: str, ending: str = "") -> str:
     """A statement, broken at spaces."""
     indent = " " * (len(line) - len(line.lstrip()) + 4)
-    glued = re.sub(r"(?<= [-+]) ", "\0", line)  # a sign stays with its term
-    lines = textwrap.wrap(
-        glued, _WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
-    )
-    return f"{ending}\n".join(lines).replace("\0", " ")
+    glued = re.sub(r"(?<= [-+]) ", GLUE, line)  # a sign stays with its term
+    return f"{ending}\n".join(wrapped(glued, _WIDTH, later=indent))
 
 
 def _separately(

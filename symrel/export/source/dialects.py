@@ -5,12 +5,11 @@ from __future__ import annotations
 import keyword
 import re
 import sys
-from fractions import Fraction
 from typing import ClassVar
 
 from symrel.errors import UnsupportedError
 from symrel.notation.printer import Binding, PlainPrinter
-from symrel.notation.tree import Call, Name, Negative, Node, Number, Power, Sum, walk
+from symrel.notation.tree import ZERO, Call, Name, Negative, Node, Number, Power, Sum, walk
 
 _SAME_EVERYWHERE = ("exp", "log", "sqrt", "sin", "cos", "sinh", "cosh")
 
@@ -203,13 +202,10 @@ class Excel(Dialect):
 
     def write(self, node: Node) -> str:
         if isinstance(node, Sum) and isinstance(node.terms[0], Negative):
-            return self.write(node.terms[0]) + self.sum((_ZERO, *node.terms[1:])).removeprefix("0")
+            return self.write(node.terms[0]) + self.sum((ZERO, *node.terms[1:])).removeprefix("0")
         if isinstance(node, Negative) and any(isinstance(x, Power) for x in walk(node)):
             return f"-({self.write(node.operand)})"  # Excel takes -x^2 for (-x)^2
         return super().write(node)
 
     def power(self, base: Node, exponent: Node) -> str:
         return f"{self.base(base, exponent)}^{self.tight(exponent, Binding.ATOM)}"
-
-
-_ZERO = Number(Fraction(0))

@@ -15,7 +15,7 @@ from symrel.formula.exponential_sums import exponential_sum
 from symrel.formula.formula import Formula
 from symrel.formula.solutions import Combination, Inverse, Solution, as_expr
 from symrel.notation.convert import from_sympy, to_sympy
-from symrel.notation.names import natural_order, s
+from symrel.notation.names import in_argument_order, natural_order, s
 from symrel.notation.tree import (
     Call,
     Law,
@@ -27,6 +27,7 @@ from symrel.notation.tree import (
     Product,
     Sum,
     children,
+    node_count,
     walk,
     with_children,
 )
@@ -117,10 +118,7 @@ def _expr(solution: Solution) -> sympy.Expr:
 
 def _inputs(formulas: list[Formula], trees: list[Node], names: Identifiers) -> dict[Node, Input]:
     quantities = dict.fromkeys(node for tree in trees for node in _law_quantities(tree))
-    used = {name for formula in formulas for name in formula.parameters}
-    order = sorted(
-        used, key=lambda name: (name in ("t", "s"), name == "s", natural_order(name.lower()))
-    )
+    order = in_argument_order({name for formula in formulas for name in formula.parameters})
     defaults = {name: x for formula in formulas for name, x in formula.origin.defaults.items()}
     inputs: dict[Node, Input] = {
         Name(name): Input(
@@ -189,7 +187,7 @@ class _Builder:
             terms = value.terms
             starts = range(0, len(terms), _TERMS_IN_A_STEP)
             value = Sum(tuple(self._step(Sum(terms[i : i + _TERMS_IN_A_STEP])) for i in starts))
-        is_long = isinstance(value, Sum) and sum(1 for _ in walk(value)) > _NODES_IN_A_BRACKET
+        is_long = isinstance(value, Sum) and node_count(value) > _NODES_IN_A_BRACKET
         is_long &= node not in self._results
         is_shared = self._uses[node] > 1 and _is_worth_a_name(value)
         return self._named(node, value) if is_long or is_shared else value

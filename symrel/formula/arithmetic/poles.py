@@ -38,8 +38,8 @@ class PartialFractions:
     """
 
     def __init__(self, transform: RationalFunction) -> None:
-        self._top = _univariate(transform.numerator)
-        self._bottom = _univariate(transform.denominator)
+        self._top = univariate(transform.numerator)
+        self._bottom = univariate(transform.denominator)
         self._poles: dict[int, list[Pole]] = {}
 
     def poles(self) -> list[Pole]:
@@ -77,7 +77,8 @@ class PartialFractions:
         return flint.acb(total.real)
 
 
-def _univariate(polynomial: Polynomial) -> Any:
+def univariate(polynomial: Polynomial) -> Any:
+    """A polynomial in which one variable occurs, as a `flint.fmpz_poly`."""
     coefficients = [0] * (max(int(polynomial.total_degree()), 0) + 1)
     for powers, coefficient in polynomial.terms():
         coefficients[int(sum(powers))] = coefficient

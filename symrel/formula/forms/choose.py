@@ -24,8 +24,8 @@ from symrel.formula.solutions import (
     Solution,
     as_rational,
     free_symbols,
-    leaves,
     numerical_parts,
+    term_count,
 )
 from symrel.notation.names import s
 from symrel.notation.tree import Name, Node
@@ -92,15 +92,11 @@ def _least(*forms: Form | None) -> Form:
     return min(filter(None, forms), key=_length)
 
 
-def _terms(solution: Solution) -> int:
-    return sum(leaf.size for leaf in leaves(solution) if isinstance(leaf, RationalFunction))
-
-
 def _named(solution: Solution, hints: Hints) -> Form:
     style = _STYLES["named"]
     recipe = partial(by_exit_rates, terms=2 * _HOPELESS_TERMS)
     in_exit_rates = compose(solution, "named", replace(style, recipe=recipe), hints)
-    if in_exit_rates and _terms(solution) > _HOPELESS_TERMS:
+    if in_exit_rates and term_count(solution) > _HOPELESS_TERMS:
         return in_exit_rates
     return _least(compose(solution, "named", style, hints), in_exit_rates)
 
@@ -128,7 +124,7 @@ def _shortest(solution: Solution, hints: Hints) -> Form:
     def written(style: Style) -> Form | None:
         return compose(solution, "short", style, hints)
 
-    terms = _terms(solution)
+    terms = term_count(solution)
     quotient = _reduced(solution, hints) if terms <= _HOPELESS_TERMS else None
     if quotient and _length(quotient) <= _COMFORTABLE:
         return quotient

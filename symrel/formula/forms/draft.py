@@ -19,15 +19,7 @@ from symrel.formula.forms.order import (
     polished,
     rank,
 )
-from symrel.formula.forms.trees import (
-    bound_variables,
-    factors_of,
-    in_order_of_use,
-    replaced,
-    rewritten,
-    unsigned,
-    whole_number,
-)
+from symrel.formula.forms.trees import bound_variables, in_order_of_use, replaced, whole_number
 from symrel.notation.names import natural_order
 from symrel.notation.tree import (
     Call,
@@ -39,6 +31,9 @@ from symrel.notation.tree import (
     Quotient,
     Sum,
     children,
+    factors_of,
+    rewritten,
+    unsigned,
     walk,
 )
 

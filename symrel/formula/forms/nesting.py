@@ -17,7 +17,7 @@ from symrel.formula.forms.alphabet import Alphabet
 from symrel.formula.forms.length import BRACKETS, EXPONENT, SIGN
 from symrel.formula.forms.terms import Coefficient, Monomial, Terms
 from symrel.notation.names import s
-from symrel.notation.tree import Node
+from symrel.notation.tree import Node, total
 
 DEPTH = 2
 """Brackets within brackets that a reader follows with ease."""
@@ -89,7 +89,7 @@ class Nester:
         return self._plans[key]
 
     def node(self, plan: Plan) -> Node:
-        return trees.total(
+        return total(
             [
                 self.alphabet.term(c, m, [trees.raised(self.node(p), n) for p, n in brackets])
                 for c, m, brackets in plan.addends

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 from symrel.formula.forms import trees
 from symrel.formula.forms.length import length
-from symrel.formula.forms.trees import negated, unsigned, whole_number
+from symrel.formula.forms.trees import whole_number
 from symrel.notation.names import GREEK, natural_order, split_name
 from symrel.notation.tree import (
     Call,
@@ -25,6 +25,10 @@ from symrel.notation.tree import (
     Quotient,
     Sum,
     children,
+    negated,
+    rewritten,
+    terms_of,
+    unsigned,
     walk,
     with_children,
 )
@@ -38,12 +42,12 @@ Rank: TypeAlias = tuple[Any, ...]
 
 def merged(node: Node) -> Node:
     """A tree in which each product is one fraction, with one number and its sign outside."""
-    return trees.rewritten(node, _merge)
+    return rewritten(node, _merge)
 
 
 def _merge(node: Node) -> Node:
     if isinstance(node, Sum):
-        groups = [(x,) if is_complement(x) else trees.terms_of(x) for x in node.terms]
+        groups = [(x,) if is_complement(x) else terms_of(x) for x in node.terms]
         return Sum(tuple(term for group in groups for term in group))
     if not isinstance(node, Product | Quotient | Negative | Power):
         return node
@@ -100,7 +104,7 @@ def _wave(node: Node) -> Node | None:
 
 def arranged(node: Node, late: Collection[Node] = ()) -> Node:
     """A tree with its terms and factors in order. The `late` names come after the others."""
-    return trees.rewritten(node, _Order({_S, *trees.bound_variables(node)}, late).arrange)
+    return rewritten(node, _Order({_S, *trees.bound_variables(node)}, late).arrange)
 
 
 class _Order:
@@ -224,7 +228,7 @@ def _alphabetical(name: str) -> Rank:
 
 def polished(node: Node) -> Node:
     """An arranged tree, without a leading minus where a difference can take it instead."""
-    return _without_minus(trees.rewritten(node, _polish))
+    return _without_minus(rewritten(node, _polish))
 
 
 def _without_minus(node: Node) -> Node:
@@ -274,4 +278,4 @@ def touched_up(node: Node) -> Node:
                 return Negative(Call("rootsum", (summand, *rest)))
         return part
 
-    return trees.rewritten(node, rule)
+    return rewritten(node, rule)

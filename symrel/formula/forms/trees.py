@@ -1,8 +1,8 @@
-"""Building and rewriting the trees of written expressions."""
+"""What forms do with trees: exact fractions, and parts that have names."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from fractions import Fraction
 from graphlib import TopologicalSorter
 from heapq import heappop, heappush
@@ -16,10 +16,10 @@ from symrel.notation.tree import (
     Node,
     Number,
     Power,
-    Product,
     Quotient,
-    Sum,
     children,
+    product,
+    unsigned,
     walk,
     with_children,
 )
@@ -33,14 +33,6 @@ def raised(base: Node, exponent: int) -> Node:
     return base if exponent == 1 else Power(base, number(exponent))
 
 
-def product(factors: Sequence[Node]) -> Node:
-    return Product(tuple(factors)) if len(factors) > 1 else factors[0] if factors else number(1)
-
-
-def total(terms: Sequence[Node]) -> Node:
-    return Sum(tuple(terms)) if len(terms) > 1 else terms[0] if terms else number(0)
-
-
 def fraction(
     coefficient: Fraction | int, above: Iterable[Node], below: Iterable[Node] = ()
 ) -> Node:
@@ -52,22 +44,6 @@ def fraction(
     )
     node = Quotient(product(top), product(bottom)) if bottom else product(top)
     return Negative(node) if coefficient < 0 else node
-
-
-def factors_of(node: Node) -> tuple[Node, ...]:
-    return node.factors if isinstance(node, Product) else (node,)
-
-
-def terms_of(node: Node) -> tuple[Node, ...]:
-    return node.terms if isinstance(node, Sum) else (node,)
-
-
-def unsigned(node: Node) -> Node:
-    return node.operand if isinstance(node, Negative) else node
-
-
-def negated(node: Node) -> Node:
-    return node.operand if isinstance(node, Negative) else Negative(node)
 
 
 def whole_number(node: Node) -> int | None:
@@ -89,13 +65,6 @@ def replaced(node: Node, images: Mapping[Node, Node]) -> Node:
         return images[node]
     parts = children(node)
     return with_children(node, tuple(replaced(part, images) for part in parts)) if parts else node
-
-
-def rewritten(node: Node, rule: Callable[[Node], Node]) -> Node:
-    """A tree with a rule applied to every part, from the leaves up."""
-    if parts := children(node):
-        return rule(with_children(node, tuple(rewritten(part, rule) for part in parts)))
-    return node
 
 
 def bound_variables(node: Node) -> set[Node]:

@@ -21,6 +21,9 @@ from symrel.notation.tree import (
     Quotient,
     Sum,
     children,
+    factors_of,
+    marked,
+    total,
     with_children,
 )
 
@@ -74,9 +77,9 @@ def rows_of(form: Form, left: Node | None, share: Share, *, on_pages: bool) -> l
         stretches = groupby(
             zip(ends, node.terms, strict=True), lambda x: x[0] // _LINES_IN_A_STRETCH
         )
-        sums = [trees.total([term for _, term in stretch]) for _, stretch in stretches]
+        sums = [total([term for _, term in stretch]) for _, stretch in stretches]
         cut.update(sums)
-        return trees.total([name(x, Family.SUM) for x in sums]) if len(sums) > 1 else node
+        return total([name(x, Family.SUM) for x in sums]) if len(sums) > 1 else node
 
     rows: list[Row] = []
     for row in ((left, form.body), *form.where):
@@ -103,11 +106,11 @@ def loosened(node: Node, share: Share) -> Node:
     match node:
         case Quotient(top, bottom):
             inverse = Power(bottom, Negative(trees.number(1)))
-            return loosened(Product((*trees.factors_of(top), inverse)), share)
+            return loosened(Product((*factors_of(top), inverse)), share)
         case Call("sqrt", (radicand,)):
             return Power(loosened(radicand, share), Quotient(trees.number(1), trees.number(2)))
         case Marked(operand) if children(operand):
-            return loosened(with_children(operand, tuple(map(_marked, children(operand)))), share)
+            return loosened(with_children(operand, tuple(map(marked, children(operand)))), share)
         case Number(value, "") if value.denominator == 1:
             return _in_groups(value.numerator)
     return with_children(node, tuple(loosened(part, share) for part in children(node)))
@@ -121,10 +124,6 @@ def _fits(node: Node, share: Share, room: float = 1) -> bool:
         case Number(value) if value < 10**_DIGITS_IN_A_GROUP:
             return True
     return not isinstance(node, Sum | Product | Negative) and share(node) <= room
-
-
-def _marked(node: Node) -> Node:
-    return Negative(Marked(node.operand)) if isinstance(node, Negative) else Marked(node)
 
 
 def _in_groups(whole: int) -> Node:

@@ -6,12 +6,24 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 
-from symrel.formula.forms.trees import factors_of, product, terms_of, unsigned
 from symrel.formula.typesetting import lines
 from symrel.formula.typesetting.fitting import Row
 from symrel.formula.typesetting.lines import Piece
 from symrel.notation.printer import Binding, PlainPrinter
-from symrel.notation.tree import Call, MeasureWord, Negative, Node, Number, Quotient, Sum, children
+from symrel.notation.tree import (
+    Call,
+    MeasureWord,
+    Negative,
+    Node,
+    Number,
+    Quotient,
+    Sum,
+    children,
+    factors_of,
+    product,
+    terms_of,
+    unsigned,
+)
 from symrel.notation.unicode_printer import UnicodePrinter
 from symrel.notation.vocabulary import MEASURE_LETTERS
 

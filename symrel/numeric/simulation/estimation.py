@@ -25,17 +25,11 @@ from symrel.notation.atoms import (
     Sensitivity,
 )
 from symrel.notation.names import s, t
+from symrel.notation.vocabulary import KERNEL_KINDS
 from symrel.notation.writer import plain
 from symrel.numeric.chain import chain_of
 from symrel.numeric.functions import number
-from symrel.numeric.questions import (
-    EMBEDDED,
-    TAKEN,
-    absorbing_states,
-    long_run_ratio,
-    reward_of,
-    step_chain,
-)
+from symrel.numeric.questions import TAKEN, absorbing_states, long_run_ratio, reward_of, step_chain
 from symrel.numeric.simulation.experiments import GROUPS, Experiments, Sample
 from symrel.numeric.simulation.paths import System
 
@@ -104,7 +98,7 @@ class _Plan:
         if measure.domain is not Domain.LONG_RUN:
             argument = self.rewrite(s, time) if measure.domain is Domain.LAPLACE else time
             _check_argument(argument, measure)
-        if kind in EMBEDDED:
+        if kind in KERNEL_KINDS:
             step = replace(measure, domain=Domain.LONG_RUN)
             if argument is None:
                 return self._mean(

@@ -7,13 +7,13 @@ from dataclasses import replace
 import sympy
 
 from symrel.errors import UnsupportedError
-from symrel.formula.solutions import Combination, Solution, free_symbols
+from symrel.formula.solutions import Combination, Solution, free_symbols, open_laws
 from symrel.verification.claim import Claim
 from symrel.verification.claims.trends import never_below, ranges_of, symbol_for
 from symrel.verification.decision.asymptotes import is_asymptotic, scaled
 from symrel.verification.decision.comparison import Decision, undecided, witness_at
 from symrel.verification.decision.points import number_text, region_of, written
-from symrel.verification.decision.sides import open_laws, relative_gap, side, values
+from symrel.verification.decision.sides import relative_gap, side, values
 from symrel.verification.decision.signs import samples
 from symrel.verification.verdict import Verdict, weakest
 

@@ -16,7 +16,7 @@ from symrel.errors import InputError
 from symrel.estimate import Estimate
 from symrel.formula.evaluation import exact_value
 from symrel.formula.formula import Formula
-from symrel.formula.solutions import Point, free_symbols
+from symrel.formula.solutions import Point, free_symbols, open_laws
 from symrel.model.model import Model
 from symrel.notation.names import s, t
 from symrel.notation.tree import Node
@@ -33,7 +33,6 @@ from symrel.verification.decision.sides import (
     at_rates,
     derived_values,
     fixed,
-    open_laws,
     side,
 )
 from symrel.verification.diagnosis import patterns

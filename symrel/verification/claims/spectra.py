@@ -15,6 +15,7 @@ from symrel.algebra.elimination import determinant
 from symrel.algebra.rational import Field, RationalFunction
 from symrel.errors import InputError, UnsupportedError
 from symrel.formula.arithmetic.balls import Balls
+from symrel.formula.arithmetic.poles import univariate
 from symrel.formula.solutions import as_rational
 from symrel.notation.names import s, t
 from symrel.notation.tree import Node
@@ -131,10 +132,7 @@ def _ball(claim: Claim, node: Node) -> Any:
 
 
 def _numeric_roots(claim: Claim, nodes: Sequence[Node], polynomial: RationalFunction) -> list[Cell]:
-    coefficients = [0] * (int(polynomial.numerator.total_degree()) + 1)
-    for powers, coefficient in polynomial.numerator.terms():
-        coefficients[sum(powers)] = coefficient
-    roots: Any = flint.fmpz_poly(coefficients).complex_roots()
+    roots = univariate(polynomial.numerator).complex_roots()
     left = [root for root, n in roots for _ in range(n)]
     balls = [_ball(claim, node) for node in nodes]
     matched: dict[int, Any] = {}

@@ -12,7 +12,7 @@ import sympy
 from symrel.analysis.calculus import derivative
 from symrel.errors import InputError, SymrelError, suggestion
 from symrel.estimate import Estimate
-from symrel.formula.solutions import Combination, Point, Solution, free_symbols
+from symrel.formula.solutions import Combination, Point, Solution, free_symbols, open_laws
 from symrel.model.model import Model
 from symrel.model.settings import known_name
 from symrel.notation.atoms import MeasureAtom
@@ -21,7 +21,7 @@ from symrel.verification import premises
 from symrel.verification.claim import Claim
 from symrel.verification.decision.comparison import Decision, method_of, undecided, witness_at
 from symrel.verification.decision.points import concrete_laws, number_text, region_of, written
-from symrel.verification.decision.sides import Bounds, Side, fixed, open_laws, side, values
+from symrel.verification.decision.sides import Bounds, Side, fixed, side, values
 from symrel.verification.decision.signs import Ranges, grid, proved_sign, range_of, samples
 from symrel.verification.verdict import TRUTH, Verdict, Witness, together, weakest
 

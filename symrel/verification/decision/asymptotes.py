@@ -14,8 +14,8 @@ from symrel.formula.solutions import (
     Solution,
     as_rational,
     free_symbols,
-    leaves,
     numerical_parts,
+    term_count,
     terms_of,
 )
 from symrel.model.model import Model
@@ -38,7 +38,7 @@ def is_asymptotic(
     if the printed result has one.
     """
     sloped = not free_symbols(printed).isdisjoint(small)
-    a, b = (as_rational(x) if _size(x) <= _MOST_TERMS else None for x in (printed, correct))
+    a, b = (as_rational(x) if term_count(x) <= _MOST_TERMS else None for x in (printed, correct))
     if a and b and is_in_symbols(a) and is_in_symbols(b):
         a, b = (value.substitute({x: _SCALE * x for x in small}) for value in (a, b))
         return _ratio_tends_to_one(a, b) and (
@@ -52,10 +52,6 @@ def is_asymptotic(
         if not (found := _near_the_limit(printed, correct, point, small, sloped)):
             break
     return found, "sampled"
-
-
-def _size(solution: Solution) -> int:
-    return sum(leaf.size for leaf in leaves(solution) if isinstance(leaf, RationalFunction))
 
 
 def _ratio_tends_to_one(a: RationalFunction, b: RationalFunction) -> bool:

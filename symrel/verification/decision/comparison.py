@@ -12,7 +12,7 @@ import sympy
 from symrel.errors import SymrelError
 from symrel.estimate import Estimate
 from symrel.formula.evaluation import exact_value
-from symrel.formula.solutions import Point, Solution, free_symbols, terms_of
+from symrel.formula.solutions import Point, Solution, free_symbols, open_laws, terms_of
 from symrel.model.model import Model
 from symrel.notation.names import s, t
 from symrel.verification.decision.identity import identical
@@ -22,7 +22,6 @@ from symrel.verification.decision.sides import (
     apart,
     derived_values,
     fixed,
-    open_laws,
     relative_gap,
     values,
 )

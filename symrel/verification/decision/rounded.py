@@ -15,7 +15,14 @@ from symrel.estimate import significant
 from symrel.formula.arithmetic.balls import Balls, from_mpf, to_mpf
 from symrel.formula.exponential_sums import exponential_terms
 from symrel.formula.inversion import is_invertible
-from symrel.formula.solutions import Inverse, Point, Solution, free_symbols, numerical_parts
+from symrel.formula.solutions import (
+    Inverse,
+    Point,
+    Solution,
+    free_symbols,
+    numerical_parts,
+    open_laws,
+)
 from symrel.model.model import Model
 from symrel.notation.names import s, t
 from symrel.notation.tree import Name, Node, Number, children, with_children
@@ -23,7 +30,7 @@ from symrel.verification.decision.comparison import Decision, undecided
 from symrel.verification.decision.digits import PrintedNumber
 from symrel.verification.decision.exponentials import exponential_polynomial, transform_of
 from symrel.verification.decision.points import region_of, written
-from symrel.verification.decision.sides import open_laws, side, values
+from symrel.verification.decision.sides import side, values
 from symrel.verification.verdict import Method, Witness
 
 _BITS = 400

@@ -22,9 +22,8 @@ from symrel.analysis.expressions import solve_expression
 from symrel.errors import InputError
 from symrel.estimate import Estimate
 from symrel.formula.evaluation import Evaluator
-from symrel.formula.solutions import Combination, Explicit, Point, Solution, leaves, terms_of
+from symrel.formula.solutions import Combination, Explicit, Point, Solution, leaves
 from symrel.model.model import Model
-from symrel.notation.atoms import LawName
 from symrel.notation.names import s, t
 
 Side: TypeAlias = Callable[[Model], Solution]
@@ -57,12 +56,6 @@ def at_any_time(model: Model) -> Model:
     """A model with t and s left open."""
     kept = {name: value for name, value in model.fixed.items() if name not in ("t", "s")}
     return model if len(kept) == len(model.fixed) else replace(model, fixed=kept)
-
-
-def open_laws(*solutions: Solution) -> set[str]:
-    return {
-        law.content for part in solutions for term in terms_of(part) for law in term.atoms(LawName)
-    }
 
 
 def values(solution: Solution, points: Sequence[Point], digits: int) -> list[Estimate | None]:

@@ -21,7 +21,7 @@ from symrel.notation.atoms import (
     Transform,
 )
 from symrel.notation.names import s, t
-from symrel.notation.tree import Negative, Node, Sum, walk
+from symrel.notation.tree import Node, Sum, unsigned, walk
 from symrel.notation.writer import plain
 from symrel.verification.claim import Claim
 from symrel.verification.diagnosis.mending import brief
@@ -101,7 +101,7 @@ def wrong_dimensions(claim: Claim, node: Node, quantity: sympy.Expr) -> Iterator
         usual = Counter(found).most_common(1)[0][0]
         term, odd = next((x, n) for x, n in zip(total.terms, found, strict=True) if n != usual)
         like = total.terms[found.index(usual)]
-        term, like = (x.operand if isinstance(x, Negative) else x for x in (term, like))
+        term, like = unsigned(term), unsigned(like)
         yield (
             f"The dimensions differ{f' in {owner}' * bool(owner)}: the term {brief(term)} is "
             f"{_name(odd)}, but {brief(like)} beside it is {_name(usual)}."

@@ -20,6 +20,7 @@ from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from symrel.notation.tree import (
+    ONE,
     Call,
     Name,
     Negative,
@@ -30,7 +31,11 @@ from symrel.notation.tree import (
     Quotient,
     Sum,
     children,
-    walk,
+    factors_of,
+    negated,
+    node_count,
+    product,
+    terms_of,
     with_children,
 )
 
@@ -138,7 +143,7 @@ class Search:
 
     def double(self, node: Node) -> list[tuple[Edit, Edit]]:
         """Pairs of edits that mend the formula; the second is made in the result of the first."""
-        size = sum(1 for _ in walk(node))
+        size = node_count(node)
         slips = sorted(self._slips(node, None, ()), key=lambda edit: edit.cost)
         pairs = [
             (first, second)
@@ -200,8 +205,8 @@ class Search:
             gap = (needed[0] - value[0], needed[1] - value[1])
             if found := self._product_for(gap):
                 factor, names = found
-                terms = node.terms if isinstance(node, Sum) else (node,)
-                new = Sum((*terms, _times(factor, _product(names))))
+                terms = terms_of(node)
+                new = Sum((*terms, _times(factor, _monomial(names))))
                 unlikely = 2 * (len(terms) == 1) + 4 * (factor.denominator > 1)
                 yield Edit("missing term", path, new, unlikely)
 
@@ -211,7 +216,7 @@ class Search:
         """Edits of a whole term: its sign, or a number or a name that it lacks."""
         factor = _constant(ratio)
         if factor == -1:
-            yield Edit("sign", path, _negated(part.node), int(not isinstance(parent, Sum)))
+            yield Edit("sign", path, negated(part.node), int(not isinstance(parent, Sum)))
         elif factor is not None:
             if factor > 1 and factor.denominator == 1:
                 yield Edit("coefficient", path, _times(factor, part.node), 2)
@@ -227,10 +232,10 @@ class Search:
     def _slips(self, node: Node, parent: Node | None, path: Path) -> Iterator[Edit]:
         """Every simple slip that could have been made."""
         if isinstance(parent, Sum):
-            yield Edit("sign", path, _negated(node))
+            yield Edit("sign", path, negated(node))
             yield Edit("stray term", path, None, 5)
         elif parent is None:
-            yield Edit("sign", path, _negated(node))
+            yield Edit("sign", path, negated(node))
         if _is_leaf(node):
             for leaf in self._nonzero:
                 if leaf != node and (edit := _renaming(node, leaf, path)).kind == "subscript":
@@ -348,34 +353,22 @@ def _number(value: Fraction) -> Node:
     return Quotient(Number(Fraction(value.numerator)), Number(Fraction(value.denominator)))
 
 
-def _negated(node: Node) -> Node:
-    return node.operand if isinstance(node, Negative) else Negative(node)
-
-
 def _factors(node: Node) -> tuple[Node, ...]:
-    if node == Number(Fraction(1)):
-        return ()
-    return node.factors if isinstance(node, Product) else (node,)
+    return () if node == ONE else factors_of(node)
 
 
-def _joined(factors: tuple[Node, ...]) -> Node:
-    if len(factors) > 1:
-        return Product(factors)
-    return factors[0] if factors else Number(Fraction(1))
-
-
-def _product(leaves: tuple[Node, ...]) -> Node:
+def _monomial(leaves: tuple[Node, ...]) -> Node:
     powers = Counter(leaves).items()
-    return _joined(tuple(x if n == 1 else Power(x, Number(Fraction(n))) for x, n in powers))
+    return product(tuple(x if n == 1 else Power(x, Number(Fraction(n))) for x, n in powers))
 
 
 def _times(factor: Fraction, node: Node) -> Node:
     if factor < 0 or isinstance(node, Negative):
-        return _negated(_times(-factor, node) if factor < 0 else _times(factor, _negated(node)))
-    return _joined((*_factors(_number(factor)), *_factors(node)))
+        return negated(_times(-factor, node) if factor < 0 else _times(factor, negated(node)))
+    return product((*_factors(_number(factor)), *_factors(node)))
 
 
 def _extended(node: Node, factor: Node) -> Node:
     if isinstance(node, Negative):
         return Negative(_extended(node.operand, factor))
-    return _joined((*_factors(node), factor))
+    return product((*_factors(node), factor))

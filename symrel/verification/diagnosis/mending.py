@@ -14,15 +14,15 @@ from symrel.formula.solutions import Solution, free_symbols, numerical_parts, te
 from symrel.notation.atoms import LawName, Measure
 from symrel.notation.convert import from_sympy
 from symrel.notation.tree import (
-    Marked,
     MeasureWord,
     Name,
-    Negative,
     Node,
     Number,
     Product,
     Sum,
     children,
+    marked,
+    node_count,
     walk,
     with_children,
 )
@@ -79,7 +79,7 @@ def mend(claim: Claim, node: Node, quantity: sympy.Expr, *, twice: bool = True) 
             continue
         opening = "It holds after one change" if len(edits) == 1 else "It holds after two changes"
         changes = "; and ".join(map(_in_words, edits, steps))
-        return Mending(*_marked(version, steps[-1]), edits, [f"{opening}: {changes}."])
+        return Mending(*_contrasted(version, steps[-1]), edits, [f"{opening}: {changes}."])
     return None
 
 
@@ -101,7 +101,7 @@ def _with_single_uses_written_out(claim: Claim, node: Node) -> Node:
 
 def _search(claim: Claim, versions: Sequence[Node], quantity: sympy.Expr) -> Search | None:
     """The search, with the values of every leaf that is printed or could have been meant."""
-    if sum(1 for _ in walk(versions[-1])) > _MOST_NODES:
+    if node_count(versions[-1]) > _MOST_NODES:
         return None
     model = fixed(claim.model, concrete_laws(claim.model, "erlang"))
     correct = side(quantity)(model)
@@ -175,29 +175,25 @@ def brief(node: Node) -> str:
     return text if len(text) <= 70 else f"{text[:40]} ... {text[-20:]}"
 
 
-def _marked(before: Node, after: Node) -> tuple[Node, Node]:
+def _contrasted(before: Node, after: Node) -> tuple[Node, Node]:
     """Both formulas, with the smallest parts that differ marked."""
     if before == after:
         return before, after
     old, new = children(before), children(after)
     if isinstance(before, Sum | Product) and after in old:
-        return with_children(before, tuple(x if x == after else _mark(x) for x in old)), after
+        return with_children(before, tuple(x if x == after else marked(x) for x in old)), after
     if isinstance(after, Sum | Product) and before in new:
-        return before, with_children(after, tuple(x if x == before else _mark(x) for x in new))
+        return before, with_children(after, tuple(x if x == before else marked(x) for x in new))
     if type(before) is type(after) and old and len(old) == len(new):
         if with_children(before, new) == after:
-            first, second = zip(*map(_marked, old, new), strict=True)
+            first, second = zip(*map(_contrasted, old, new), strict=True)
             return with_children(before, first), with_children(after, second)
     elif type(before) is type(after) and isinstance(before, Sum | Product):
         blocks = SequenceMatcher(None, old, new, autojunk=False).get_matching_blocks()
         kept = [{block[k] + i for block in blocks for i in range(block.size)} for k in (0, 1)]
         first, second = (
-            tuple(part if i in same else _mark(part) for i, part in enumerate(parts))
+            tuple(part if i in same else marked(part) for i, part in enumerate(parts))
             for parts, same in zip((old, new), kept, strict=True)
         )
         return with_children(before, first), with_children(after, second)
-    return _mark(before), _mark(after)
-
-
-def _mark(node: Node) -> Node:
-    return Negative(Marked(node.operand)) if isinstance(node, Negative) else Marked(node)
+    return marked(before), marked(after)

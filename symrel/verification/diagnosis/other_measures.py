@@ -10,7 +10,7 @@ from symrel.errors import SymrelError
 from symrel.model.model import Model
 from symrel.notation.atoms import Domain, Measure, MeasureAtom
 from symrel.notation.names import s
-from symrel.notation.vocabulary import MEASURES
+from symrel.notation.vocabulary import KERNEL_KINDS, MEASURES
 from symrel.notation.writer import plain
 
 _PROBABILITIES = ("availability", "unavailability", "reliability", "interval_availability")
@@ -20,7 +20,7 @@ _MOST_STATES = 20
 
 def _candidates(model: Model, quantity: sympy.Expr) -> Iterator[sympy.Expr]:
     """The measures that could be mistaken for a quantity, likeliest first."""
-    if not isinstance(quantity, MeasureAtom) or quantity.content.kind in ("p", "m", "Q", "sojourn"):
+    if not isinstance(quantity, MeasureAtom) or quantity.content.kind in KERNEL_KINDS:
         return
     domain = quantity.content.domain
     kinds = _MEANS + _PROBABILITIES if quantity.content.kind in _MEANS else _PROBABILITIES + _MEANS

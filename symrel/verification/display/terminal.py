@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 from symrel.formula import layout
 from symrel.formula.forms.form import Form
-from symrel.notation.tree import Node
+from symrel.notation.tree import Node, unmarked
 from symrel.verification.display import wording
 from symrel.verification.verdict import Audit, Verdict, assignments
+from symrel.words import printable, wrapped
 
 _WORDS = {"holds": "holds", "wrong": "WRONG", "undecided": "UNDECIDED"}
 _CAPTION = 11
@@ -29,7 +30,7 @@ _PLAIN = Screen()
 
 def verdict_text(verdict: Verdict, screen: Screen = _PLAIN) -> str:
     """One verdict in full, with the formula as it was understood."""
-    title = _printable(" ".join(filter(None, [verdict.label, verdict.subject])))
+    title = printable(" ".join(filter(None, [verdict.label, verdict.subject])))
     outcome = screen.paint(_WORDS[verdict.verdict], verdict.verdict)
     basis = f" ({wording.basis(verdict)})" if verdict.method else ""
     return "\n".join([f"{title}: {outcome}{basis}", *_details(verdict, screen, 2, full=True)])
@@ -39,16 +40,16 @@ def audit_text(audit: Audit, screen: Screen = _PLAIN) -> str:
     """Every claim on a line of its own, and a count at the end."""
     labels = min(max(len(claim.label) for claim in audit.claims), 26)
     words = max(len(_WORDS[claim.verdict]) for claim in audit.claims)
-    title = textwrap.wrap(_printable(audit.source or audit.name), screen.width)
+    title = textwrap.wrap(printable(audit.source or audit.name), screen.width)
     lines = [*(screen.paint(line, "title") for line in title), ""]
     for claim in audit.claims:
-        word, label = _WORDS[claim.verdict].ljust(words), _printable(claim.label).ljust(labels)
+        word, label = _WORDS[claim.verdict].ljust(words), printable(claim.label).ljust(labels)
         basis = f" ({wording.basis(claim)})" if claim.method else ""
         room = max(screen.width - len(f"{word}  {label}  {basis}"), 20)
-        subject = _printable(" ".join(claim.subject.split()))
+        subject = printable(" ".join(claim.subject.split()))
         subject = subject if len(subject) <= room else subject[: room - 3] + "..."
         head = f"{screen.paint(word, claim.verdict)}  {label}  {subject}"
-        lines.append((head + screen.paint(_printable(basis), "aside")).rstrip())
+        lines.append((head + screen.paint(printable(basis), "aside")).rstrip())
         if not claim or claim.follows is False or (claim.premises and claim.follows is None):
             lines += _details(claim, screen, words + 4, full=False)
     return "\n".join([*lines, "", screen.paint(wording.tally(audit), "title")])
@@ -58,16 +59,13 @@ def _details(verdict: Verdict, screen: Screen, indent: int, *, full: bool) -> It
     room = max(screen.width - indent - _CAPTION, 30)
 
     def formula(form: Form | Node) -> list[str]:
-        form = form if isinstance(form, Form) else Form("", wording.unmarked(form), verdict.where)
+        form = form if isinstance(form, Form) else Form("", unmarked(form), verdict.where)
         return layout.text(form, width=room, ascii=screen.ascii).splitlines()
 
     def prose(text: str) -> list[str]:
         # The later lines of an error quote the text and point into it, so they stay as they are.
-        first, *quoted = map(_printable, text.split("\n"))
-        return [
-            *textwrap.wrap(first, room, break_long_words=False, break_on_hyphens=False),
-            *quoted,
-        ]
+        first, *quoted = map(printable, text.split("\n"))
+        return [*wrapped(first, room), *quoted]
 
     correct = wording.correct_to_show(verdict) if full or not verdict.is_inherited else None
     right = formula(correct.form()) if correct else []
@@ -85,8 +83,3 @@ def _details(verdict: Verdict, screen: Screen, indent: int, *, full: bool) -> It
             yield (
                 " " * indent + screen.paint(("" if n else caption).ljust(_CAPTION), "aside") + line
             )
-
-
-def _printable(text: str) -> str:
-    """Text from a file, without control characters that a terminal would act on."""
-    return "".join(c if c.isprintable() else " " for c in text)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from symrel.formula.formula import Formula
 from symrel.formula.solutions import free_symbols, numerical_parts
-from symrel.notation.tree import Marked, Node, children, walk, with_children
+from symrel.notation.tree import node_count
 from symrel.verification.decision.comparison import DIFFER
 from symrel.verification.verdict import Audit, Verdict, Witness
+from symrel.words import counted
 
 _LONGEST = 400
 """Nodes in a correct formula that is still shown beside a verdict."""
@@ -21,7 +22,7 @@ def tally(audit: Audit) -> str:
         f"{counts['wrong']} wrong" + f" ({inherited} of them inherited)" * bool(inherited),
         *[f"{counts['undecided']} undecided"] * bool(counts["undecided"]),
     ]
-    return f"{total} claim{'s' * (total != 1)}: {', '.join(parts)}"
+    return f"{counted(total, 'claim')}: {', '.join(parts)}"
 
 
 def basis(verdict: Verdict) -> str:
@@ -58,10 +59,4 @@ def correct_to_show(verdict: Verdict) -> Formula | None:
         return None
     form = formula.form()
     nodes = [form.body, *(body for _, body in form.where)]
-    return formula if sum(1 for node in nodes for _ in walk(node)) <= _LONGEST else None
-
-
-def unmarked(node: Node) -> Node:
-    if isinstance(node, Marked):
-        return unmarked(node.operand)
-    return with_children(node, tuple(map(unmarked, children(node))))
+    return formula if sum(map(node_count, nodes)) <= _LONGEST else None

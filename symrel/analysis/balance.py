@@ -37,7 +37,7 @@ def balance_of(model: Model, measure: Measure) -> Balance | None:
     if kind not in (*_PASSAGES, *RATE_KINDS, *_CYCLES) or (measure.domain and not is_transform):
         return None
     absorbing = targets_of(model, measure) if kind in _PASSAGES else frozenset()
-    at = model.resolve(model.fixed.get("s", s)) if is_transform else sympy.S.Zero
+    at = model.value_of(s) if is_transform else sympy.S.Zero
     if (kernel := _kernel(model, absorbing, at)) is None:
         return None
     periods = {point: period for point, period in kernel.periods.items() if point not in absorbing}

@@ -50,7 +50,7 @@ def solve_expression(model: Model, expr: sympy.Expr) -> Solution:
     try:
         solution = _solve(model, expand_measures(model, expr))
         if "t" in model.fixed:
-            return substitute(solution, {t: model.resolve(model.fixed["t"])})
+            return substitute(solution, {t: model.value_of(t)})
     except ZeroDivisionError:
         raise InputError(f"{plain(expr)} divides by zero in this model.") from None
     return solution
@@ -116,7 +116,7 @@ def _apply(model: Model, term: sympy.Expr) -> Solution:
     else:
         solution = _solve(opened, arguments[0] * Sensitivity(inner, arguments[0]) / inner)
         solution = as_rational(solution) or solution
-    values = {x: model.resolve(model.fixed.get(x.name, x)) for x in arguments if x != t}
+    values = {x: model.value_of(x) for x in arguments if x != t}
     return solution if opened is model else substitute(solution, values)
 
 

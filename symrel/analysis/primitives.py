@@ -55,7 +55,7 @@ def _numbers_will_do(model: Model, measure: Measure) -> bool:
 
 
 def _closed_form(model: Model, measure: Measure) -> Solution:
-    at = model.resolve(model.fixed.get("s", s))
+    at = model.value_of(s)
     if model.varies_with_time:
         return calendar_time.solve(model, measure)
     if measure.kind in KERNEL_KINDS:
@@ -75,7 +75,7 @@ def _closed_form(model: Model, measure: Measure) -> Solution:
 def _open_parameters(model: Model, measure: Measure) -> frozenset[sympy.Symbol]:
     """The symbols that a numeric solve needs values for."""
     written = [*(arrow.weight for arrow in model.transitions), *model.initial.values()]
-    written += [model.resolve(model.fixed.get(name, law)) for name, law in model.law_terms.items()]
+    written += map(model.resolve, model.terms_in_force.values())
     if measure.kind == "reward":
         reward = model.reward(measure)
         written += [*reward.states.values(), *reward.arcs.values()]
@@ -106,9 +106,7 @@ def _numerical(model: Model, measure: Measure, reason: str) -> Numerical:
         raise UnsupportedError(
             f"{reason} Its limit may not exist, so ask for a time function such as availability(t)."
         )
-    argument = {Domain.LONG_RUN: None, Domain.LAPLACE: model.resolve(model.fixed.get("s", s))}.get(
-        measure.domain, t
-    )
+    argument = {Domain.LONG_RUN: None, Domain.LAPLACE: model.value_of(s)}.get(measure.domain, t)
 
     def evaluate(points: Sequence[Point], digits: int) -> list[Estimate]:
         from symrel.numeric.evaluate import evaluate as solve_numerically

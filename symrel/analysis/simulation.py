@@ -83,8 +83,7 @@ def simulate(
     expr = read_measure(model, measure)[1]
     costs = {x.name for x in model.written_out(expr).free_symbols}
     names = {*model.parameters, *costs, "s", "t"} - model.fixed.keys()
-    laws = {x: law for x, law in model.values.items() if x in model.laws and model.laws[x].is_open}
-    if defaults := {**default_values(model, names), **laws}:
+    if defaults := {**default_values(model, names), **model.default_laws}:
         model = model.fix(defaults, also=names)
     experiments = Experiments(default_rng(seed), int(events), confidence)
     value, low, high = estimate(model, expand_measures(model, expr), experiments)

@@ -49,15 +49,14 @@ def model_file(model: Model) -> str:
 def _tables(model: Model) -> dict[str, Mapping[str, Any]]:
     fixed, times = model.fixed, ("s", "t")
     return {
-        "laws": {name: fixed.get(name, term) for name, term in model.law_terms.items()},
+        "laws": model.terms_in_force,
         "define": {
             name: value
             for name, value in {**model.definitions, **fixed}.items()
             if name not in (*model.law_terms, *times)
         },
         "measures": model.measures,
-        "values": {name: value for name, value in model.values.items() if name not in fixed}
-        | {name: fixed[name] for name in times if name in fixed},
+        "values": model.defaults | {name: fixed[name] for name in times if name in fixed},
         "symbols": model.symbols,
         "sets": {name: _in_order(model, name) for name in model.sets if name not in ("up", "down")},
         "descriptions": model.diagram.descriptions,

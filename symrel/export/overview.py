@@ -40,7 +40,7 @@ def overview(model: Model, *, width: int = 100, ascii: bool = False) -> list[Sec
             Section("Generator (from the row's state to the column's)", writer.generator())
         )
     sections += [Section("Sets", writer.sets()), Section("Rewards", writer.rewards())]
-    laws = {name: model.fixed.get(name, term) for name, term in model.law_terms.items()}
+    laws = model.terms_in_force
     for heading, named, sign in [
         ("Laws", laws, "~"),
         ("Definitions", _without(model.definitions, model), "="),
@@ -48,7 +48,7 @@ def overview(model: Model, *, width: int = 100, ascii: bool = False) -> list[Sec
     ]:
         sections.append(Section(heading, [writer.named(x, sign, named[x]) for x in named]))
     fixed = {name: value for name, value in model.fixed.items() if name not in laws}
-    for heading, named in [("Set", fixed), ("Default values", _without(model.values, model))]:
+    for heading, named in [("Set", fixed), ("Default values", model.defaults)]:
         items = [writer.named(name, "=", value) for name, value in named.items()]
         sections.append(Section(heading, writer.filled(items, ", ")))
     return [section for section in sections if section.lines]

@@ -27,8 +27,7 @@ def clock_faults(model: Model) -> list[Fault]:
 def _age_faults(model: Model) -> list[Fault]:
     """A hazard rate in x, where x is also a parameter whose value would replace the age."""
     faults = []
-    for law, declared in model.law_terms.items():
-        term = model.fixed.get(law, declared)
+    for law, term in model.terms_in_force.items():
         if term.args[:1] != (Keyword("hazard"),):
             continue
         names = [x.name for x in term.atoms(sympy.Symbol)]

@@ -174,6 +174,31 @@ class Model:
         """`expr` with definitions and fixed parameters substituted, and laws left as they are."""
         return substituted(expr, self._substitutions)
 
+    def value_of(self, symbol: sympy.Symbol) -> sympy.Expr:
+        """What a parameter, t or s is fixed at; the symbol itself while it is open."""
+        return self.resolve(self.fixed.get(symbol.name, symbol))
+
+    @property
+    def fixed_times(self) -> dict[sympy.Symbol, sympy.Expr]:
+        """The values of those of t and s that are fixed."""
+        return {x: self.value_of(x) for x in (s, t) if x.name in self.fixed}
+
+    @property
+    def terms_in_force(self) -> dict[str, sympy.Expr]:
+        """`law_terms`, with each law that was fixed in place of the declared one."""
+        return {name: self.fixed.get(name, term) for name, term in self.law_terms.items()}
+
+    @property
+    def defaults(self) -> dict[str, sympy.Expr]:
+        """The default values and laws of the names that are not fixed."""
+        return {name: value for name, value in self.values.items() if name not in self.fixed}
+
+    @property
+    def default_laws(self) -> dict[str, sympy.Expr]:
+        """The default law of each clock whose law is open."""
+        laws = self.laws
+        return {x: law for x, law in self.values.items() if x in laws and laws[x].is_open}
+
     @cached_property
     def _substitutions(self) -> dict[sympy.Symbol, sympy.Expr]:
         written = {
@@ -218,8 +243,7 @@ class Model:
     @cached_property
     def laws(self) -> Mapping[str, Law]:
         """The law of each clock."""
-        terms = {name: self.fixed.get(name, term) for name, term in self.law_terms.items()}
-        return make_laws({name: self.written_out(term) for name, term in terms.items()})
+        return make_laws({name: self.written_out(x) for name, x in self.terms_in_force.items()})
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:

@@ -53,7 +53,7 @@ class Premises:
 
         def solve(model: Model) -> Solution:
             solution = self._solve(expr, at_any_time(model), required=required)
-            times = {x: model.resolve(model.fixed[x.name]) for x in (s, t) if x.name in model.fixed}
+            times = model.fixed_times
             return substitute(solution, times) if times else solution
 
         return solve

@@ -83,8 +83,9 @@ def _preferences(model: Model) -> list[type[Tradition]]:
     """Hazard rates, and clocks that all restart, are the marks of the supplementary variable."""
     if not model.has_clocks:
         return [Kolmogorov]
-    terms = (model.fixed.get(name, term) for name, term in model.law_terms.items())
+    terms = model.terms_in_force.values()
     families = {str(term.args[0]) for term in terms if term.args}
-    if families & {"hazard", "gumbel_hougaard"} or all(x.restart for x in model.transitions):
+    has_hazards = model.diagram.has_hazard_labels or families & {"hazard", "gumbel_hougaard"}
+    if has_hazards or all(x.restart for x in model.transitions):
         return [Supplementary, Regenerative, Kolmogorov]
     return [Regenerative, Supplementary, Kolmogorov]

@@ -31,7 +31,7 @@ _MOST_EXPONENTIALS = 16
 def give_numbers(page: Manuscript, wanted: Sequence[Wanted]) -> None:
     model, start = page.model, len(page.blocks)
     page.heading("Numerical results")
-    point = {name: value for name, value in model.values.items() if name not in model.fixed}
+    point = model.defaults
     fixed = load_for(model, point, [measure.text for measure in wanted])
     if point:
         page.say("Unless they are varied, the parameters are @.", _settings(page, point))
@@ -93,10 +93,7 @@ def _time_functions(page: Manuscript, fixed: Model) -> None:
         if len(solution.transform.denominator) <= _MOST_EXPONENTIALS + 1:
             equations.append(Equation(formula.left, exponential_sum(solution, _DIGITS)))
     if equations:
-        page.say(
-            "At these values, inverting the Laplace transforms gives the availability and the "
-            "reliability at time $t$, with the numbers rounded:"
-        )
+        page.say("At these values, inverting the Laplace transforms gives, in rounded numbers:")
         page.show(equations, label="in-time")
 
 

@@ -40,9 +40,7 @@ def renewal_balance(model: Model, expr: sympy.Expr) -> Balance | None:
     kernel = describe(model, targets_of(model, measure) if is_mean_time else ())
     if not kernel or any(row.sojourn is None for row in kernel.values()):
         return None
-    at = (
-        model.resolve(model.fixed.get("s", s)) if measure.domain is Domain.LAPLACE else sympy.S.Zero
-    )
+    at = model.value_of(s) if measure.domain is Domain.LAPLACE else sympy.S.Zero
     moves = {ends: move.to_sympy() for ends, move in renewal_moves(kernel, at).items()}
     exits = {state: 1 - moves.pop((state, state), sympy.S.Zero) for state in kernel}
     flows = Flows(next(iter(model.initial)), moves, exits)

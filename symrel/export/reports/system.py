@@ -181,7 +181,7 @@ def _laws(page: Manuscript) -> None:
 
 def _law_clauses(page: Manuscript) -> Iterator[Text]:
     model = page.model
-    terms = {name: model.fixed.get(name, term) for name, term in model.law_terms.items()}
+    terms = model.terms_in_force
     general = [
         x for x, term in terms.items() if model.laws[x].is_open and not isinstance(term, LawName)
     ]

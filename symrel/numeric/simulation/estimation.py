@@ -53,7 +53,7 @@ class _Trial(NamedTuple):
 def estimate(model: Model, expr: sympy.Expr, experiments: Experiments) -> Interval:
     """`expr` holds only primitive measures, and `model` has a value for each name in it."""
     plan = _Plan(model)
-    outer = plan.rewrite(expr, model.resolve(model.fixed.get("t", t)))
+    outer = plan.rewrite(expr, model.value_of(t))
     if names := sorted(x.name for x in outer.free_symbols if not x.is_Dummy):
         raise InputError(f"A simulation needs a value for {', '.join(names)}: use --set.")
     samples: dict[sympy.Symbol, Sample] = {}
@@ -82,7 +82,7 @@ class _Plan:
                 f"{plain(expr)} cannot be simulated: it is not a function of a few averages."
             )
         if not expr.has(MeasureAtom, AtTime, Cumulative):
-            point = {t: time, s: model.resolve(model.fixed.get("s", s))}
+            point = {t: time, s: model.value_of(s)}
             return model.resolve(expr).xreplace(point)
         return expr.func(*(self.rewrite(argument, time) for argument in expr.args))
 

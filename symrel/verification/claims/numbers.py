@@ -18,7 +18,7 @@ from symrel.formula.evaluation import exact_value
 from symrel.formula.formula import Formula
 from symrel.formula.solutions import Point, free_symbols, open_laws
 from symrel.model.model import Model
-from symrel.notation.names import s, t
+from symrel.notation.names import t
 from symrel.notation.tree import Node
 from symrel.notation.writer import plain
 from symrel.verification import premises
@@ -75,7 +75,7 @@ class Series:
 
     def __init__(self, claim: Claim, entries: Sequence[Entry]) -> None:
         model = claim.model
-        times = {x: model.resolve(model.fixed[x.name]) for x in (s, t) if x.name in model.fixed}
+        times = model.fixed_times
         self.claim = claim
         self.entries = [replace(entry, point={**times, **entry.point}) for entry in entries]
         self.defaults = _defaults(model, claim.quantity, self.entries[0].point)
@@ -105,11 +105,11 @@ class Series:
 
 def _defaults(model: Model, quantity: sympy.Expr, varied: Point) -> dict[str, sympy.Expr]:
     """The model's default values for what a number needs and the claim leaves open."""
-    laws = {x: model.values[x] for x in model.laws if model.laws[x].is_open and x in model.values}
+    laws = model.default_laws
     exprs = [
         expand_measures(model, quantity),
         *(written.expr for written in model.dynamics.quantities),
-        *(laws.get(x, model.fixed.get(x, term)) for x, term in model.law_terms.items()),
+        *(model.terms_in_force | laws).values(),
     ]
     found = dict(laws)
     while exprs:

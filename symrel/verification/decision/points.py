@@ -36,8 +36,8 @@ def concrete_laws(model: Model, family: str) -> dict[str, sympy.Expr]:
     """A law of one family for each law that is open, all different."""
     names = [
         name
-        for name, term in model.law_terms.items()
-        if model.laws[name].is_open and isinstance(model.fixed.get(name, term), LawTerm)
+        for name, term in model.terms_in_force.items()
+        if model.laws[name].is_open and isinstance(term, LawTerm)
     ]
     return {
         name: LawTerm(Keyword(family), *([2] if family == "erlang" else []), n)
@@ -64,7 +64,7 @@ class Region:
             *(weight for weight in self._chances if weight.free_symbols),
             *(rate for rate in rates if t in rate.free_symbols and rate.free_symbols != {t}),
         }
-        terms = [model.fixed.get(name, term) for name, term in model.law_terms.items()]
+        terms = model.terms_in_force.values()
         self._in_laws = {x for term in terms for x in model.written_out(term).free_symbols}
         self._bound = {x for w in self._doubtful for x in w.free_symbols if x != t} | self._in_laws
 

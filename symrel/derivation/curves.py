@@ -11,15 +11,7 @@ import sympy
 from symrel.algebra.rational import RationalFunction
 from symrel.model import ages
 from symrel.model.families import Piece
-from symrel.model.integrals import (
-    AGE,
-    ONE,
-    ZERO,
-    decayed,
-    linear_rate,
-    monomials,
-    standard,
-)
+from symrel.model.integrals import AGE, ONE, ZERO, decayed, linear_rate, monomials, standard
 
 
 class Shape(NamedTuple):
@@ -72,7 +64,8 @@ def _elementary(shape: Shape, rate: sympy.Expr, coefficient: RationalFunction) -
 
     def at(age: sympy.Expr) -> RationalFunction:
         terms = (c * age**power for power, c in primitive.items())
-        return sum(terms, coefficient * 0) * decayed(gap * age)
+        value: RationalFunction = sum(terms, coefficient * 0) * decayed(gap * age)
+        return value
 
     for power, c in primitive.items():
         yield shape._replace(power=power), c

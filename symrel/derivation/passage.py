@@ -35,7 +35,8 @@ class Totals:
     def flow(self, key: Key, step: Step) -> RationalFunction:
         """The transform of the rate at which a step is taken."""
         base = self.completions[key, step.clock] if step.clock else self.occupancy[key]
-        return base * step.weight
+        flow: RationalFunction = base * step.weight
+        return flow
 
 
 class Integrator:

@@ -123,7 +123,7 @@ class Entry:
     def via(self) -> tuple[str, ...]:
         return self.path[1:]
 
-    def atom(self, kind: str, domain: Domain = Domain.LONG_RUN) -> MeasureAtom:
+    def atom(self, kind: str, domain: Domain = Domain.LONG_RUN) -> sympy.Expr:
         """The measure `p`, `m` or `Q` of this path."""
         return MeasureAtom(Measure(kind, (self.source, self.target), via=self.via, domain=domain))
 

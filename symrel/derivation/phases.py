@@ -230,7 +230,7 @@ class _Builder:
         ]
         for arrow in self.arrows[state]:
             clock, rate = arrow.law, ONE
-            if clock in position:
+            if clock is not None and clock in position:
                 clock, rate = None, self.phases[clock][position[clock]].end
                 if sign(rate) == 0:
                     continue

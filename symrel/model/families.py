@@ -12,14 +12,7 @@ import sympy
 from symrel import limits
 from symrel.errors import UnsupportedError
 from symrel.model.integrals import AGE, ONE, ZERO, decayed, integral
-from symrel.notation.atoms import (
-    Density,
-    Hazard,
-    LawName,
-    Moment,
-    Survival,
-    Transform,
-)
+from symrel.notation.atoms import Density, Hazard, LawName, Moment, Survival, Transform
 from symrel.notation.powers import raised
 
 Vector: TypeAlias = tuple[sympy.Expr, ...]
@@ -111,7 +104,7 @@ class Law:
     @property
     def is_smooth(self) -> bool:
         """Whether one formula gives the survival function at all ages."""
-        return self.survival_pieces[0].high == sympy.oo
+        return bool(self.survival_pieces[0].high == sympy.oo)
 
     def _transform(self, z: sympy.Expr, order: int) -> sympy.Expr:
         weight = AGE**order * sympy.exp(-z * AGE)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property, cmp_to_key
 from itertools import combinations, pairwise
+from typing import Any
 
 import sympy
 
@@ -75,7 +77,9 @@ def _changes(rate: sympy.Expr) -> list[sympy.Expr]:
     """The ages, in order, at which Min, Max, Abs or Heaviside may change branch."""
     ages = set()
     for switch in rate.atoms(*_SWITCHES):
-        compared = switch.args if isinstance(switch, sympy.Min | sympy.Max) else (switch.args[0], 0)
+        compared = (
+            switch.args if isinstance(switch, sympy.Min | sympy.Max) else (switch.args[0], ZERO)
+        )
         for gap in (a - b for a, b in combinations(compared, 2) if (a - b).has(AGE)):
             if gap.has(*_SWITCHES) or (slope := gap.diff(AGE)).has(AGE):
                 raise InputError(
@@ -83,7 +87,16 @@ def _changes(rate: sympy.Expr) -> list[sympy.Expr]:
                 )
             ages.add(sympy.expand(-at_age(gap, ZERO) / slope))
     ahead = (age for age in ages if _known_sign(age) == 1)
-    return sorted(ahead, key=cmp_to_key(lambda a, b: _known_sign(a - b)))
+    return sorted(ahead, key=_by_sign(_known_sign))
+
+
+def _by_sign(sign_of: Callable[[sympy.Expr], int]) -> Callable[[sympy.Expr], Any]:
+    """A sort key that orders expressions by the sign of their difference."""
+
+    def compare(a: sympy.Expr, b: sympy.Expr) -> int:
+        return sign_of(a - b)
+
+    return cmp_to_key(compare)
 
 
 def _known_sign(expr: sympy.Expr) -> int:
@@ -106,7 +119,7 @@ def _branch(rate: sympy.Expr, age: sympy.Expr) -> sympy.Expr:
         if isinstance(switch, sympy.Abs):
             return side(switch.args[0]) * switch.args[0]
         extreme = min if isinstance(switch, sympy.Min) else max
-        return extreme(switch.args, key=cmp_to_key(lambda a, b: side(a - b)))
+        return extreme(switch.args, key=_by_sign(side))
 
     return rate.xreplace({x: chosen(x) for x in rate.atoms(*_SWITCHES) if x.has(AGE)})
 

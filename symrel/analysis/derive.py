@@ -46,9 +46,9 @@ def derive(model: ModelLike, measure: str | sympy.Expr, *, at: Settings | None =
 
 
 def state_probabilities(
-    model: ModelLike, domain: str = "", *, at: Settings | None = None
+    model: ModelLike, *, domain: str = "", at: Settings | None = None
 ) -> dict[str, Formula]:
-    """Every state's probability: in the long run, or as a function of `"t"` or `"s"`.
+    """Every state's probability: in the long run, or with `domain` a function of `"t"` or `"s"`.
 
     >>> state_probabilities("duplex")["S0"].expression
     'mu**2/(2*lambda**2 + 2*lambda*mu + mu**2)'

@@ -28,6 +28,7 @@ class Simulation:
     seed: int
     histories: int
     events: int
+    """How many were simulated, in all the histories together."""
     warnings: tuple[str, ...]
 
     def __str__(self) -> str:

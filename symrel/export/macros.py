@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 
 from symrel.errors import InputError
 from symrel.formula import layout
-from symrel.formula.formula import Formula
+from symrel.formula.formula import Formula, by_name
 from symrel.formula.solutions import numerical_parts
 from symrel.formula.typesetting.metrics import latex_width
 from symrel.notation import writer
@@ -33,7 +33,7 @@ _UNSAFE = re.compile(r"[^A-Za-z0-9 _.,:;+*/()\[\]<>=-]")
 
 
 def macros(
-    formulas: Mapping[str, Formula],
+    formulas: Formula | Mapping[str, Formula],
     *,
     form: str = "short",
     width: float | None = None,
@@ -46,7 +46,7 @@ def macros(
     """
     entries = [_PREAMBLE]
     keys: dict[str, str] = {}
-    for name, formula in formulas.items():
+    for name, formula in by_name(formulas).items():
         key = _UNSAFE.sub("", writer.plain(formula.left) if _UNSAFE.search(name) else name)
         if (other := keys.setdefault(key.replace(" ", ""), name)) != name:
             raise InputError(f"'{other}' and '{name}' would be one macro. Ask for only one.")

@@ -11,14 +11,19 @@ from typing import Any
 
 import sympy
 
+from symrel.analysis.derive import ModelLike, load_for
 from symrel.model.display import label
-from symrel.model.model import Model
+from symrel.model.model import Model, Settings
 from symrel.notation.writer import plain
 from symrel.words import wrapped
 
 
-def model_file(model: Model) -> str:
-    """The text of a model file that gives the same answers. What was set is kept as defined."""
+def model_file(model: ModelLike, *, at: Settings | None = None) -> str:
+    """The text of a plain `transitions` file that gives the same answers as a model.
+
+    What `at` or `Model.fix` has set is written as defined.
+    """
+    model = load_for(model, at or {})
     diagram, write = model.diagram, cache(plain)
     arrows = [
         f"{a.source} -> {a.target} : {write(label(a))}{' restart' * a.restart}"

@@ -7,9 +7,10 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import sympy
 
+from symrel.analysis.derive import ModelLike, load_for
 from symrel.errors import UnsupportedError
 from symrel.model.exploration import distinct
-from symrel.model.model import Model
+from symrel.model.model import Model, Settings
 from symrel.notation.names import natural_order
 from symrel.notation.writer import plain
 
@@ -23,8 +24,12 @@ _KEYWORDS = """
 _RESERVED = frozenset([*_KEYWORDS.split(), "state", "symrel"])
 
 
-def prism_file(model: Model) -> str:
-    """The model with its open parameters as undefined constants, and its sets as labels."""
+def prism_file(model: ModelLike, *, at: Settings | None = None) -> str:
+    """The text of a PRISM program for a Markov model, with `at` fixed first.
+
+    The open parameters are its undefined constants, and the sets its labels.
+    """
+    model = load_for(model, at or {})
     if model.has_clocks or model.varies_with_time:
         raise UnsupportedError("PRISM takes constant rates only: no laws, and nothing in t.")
     if len(model.initial) != 1:

@@ -47,7 +47,7 @@ class Heading:
 
 @dataclass(frozen=True, repr=False)
 class Table:
-    """Values of measures. `header` and `rows` hold the text of the cells."""
+    """Values of measures, from `symrel.table`. `header` and `rows` hold the text of the cells."""
 
     headings: tuple[Heading, ...]
     rows: tuple[tuple[str, ...], ...]

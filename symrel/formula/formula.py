@@ -128,7 +128,7 @@ class Formula:
         """The value at the default point, if there is one."""
         return float(self.evaluate(digits=17)) if self.has_value else None
 
-    def at(self, settings: Settings) -> Formula:
+    def at(self, settings: Settings, /) -> Formula:
         """The same measure, derived with more parameters, laws, `t` or `s` fixed."""
         return self.origin.rederive(settings) if settings else self
 
@@ -258,3 +258,13 @@ class Formula:
                 return [self._estimate([point], digits)[0] for point in points]
         formula, point = self._at_singular(points[0])
         return formula._estimate([point], digits)
+
+
+def by_name(formulas: Formula | Mapping[str, Formula]) -> Mapping[str, Formula]:
+    """Formulas under their names. One alone goes by its measure."""
+    if isinstance(formulas, Formula):
+        return {formulas.measure: formulas}
+    given = formulas.values() if isinstance(formulas, Mapping) else ()
+    if not given or not all(isinstance(formula, Formula) for formula in given):
+        raise InputError("A formula, or a mapping from names to formulas, was expected.")
+    return formulas

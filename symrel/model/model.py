@@ -64,7 +64,10 @@ class SystemKeys(CommonKeys, total=False):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Model:
-    """A repairable system: its states, rates, laws and measures.
+    """A repairable system: its states, rates, laws and measures. It never changes.
+
+    Get one from `symrel.load`, `symrel.loads` or a `from_...` method. Its public members are
+    `title`, `states`, `sets`, `parameters`, `measures`, `values`, `warnings` and `fix`.
 
     The fields hold what was declared. The properties `transitions`, `initial`, `rewards` and
     `laws` hold the same with definitions and fixed values substituted.
@@ -83,7 +86,7 @@ class Model:
     fixed: Mapping[str, sympy.Expr] = field(default_factory=dict)
     """What `fix` has set: parameters, defined names, laws, sizes, `t` and `s`."""
     varied: frozenset[str] = frozenset()
-    """Open names that will be given values, as by a table, so that numbers will do for a formula."""
+    """Open names that will be given values, as by a table, so that no formula is needed."""
     sizes: Collection[str] = ()
     """The names that decide the number of states. They must be in `fixed` before it is known."""
     resize: Callable[[Mapping[str, sympy.Expr]], Dynamics] | None = None
@@ -161,7 +164,7 @@ class Model:
     def fix(self, at: Settings, *, also: Iterable[str] = ()) -> Model:
         """This model with parameters, laws, sizes, `t` or `s` set.
 
-        A name that neither the model nor `also` lists is refused.
+        A name that the model lacks is refused, unless `also` lists it, as one may for a cost.
         """
         return settings.fix(self, at, also)
 
@@ -214,10 +217,12 @@ class Model:
 
     @property
     def states(self) -> tuple[str, ...]:
+        """The names of the states, in order."""
         return self.diagram.states
 
     @property
     def sets(self) -> Mapping[str, frozenset[str]]:
+        """The named sets of states, `up` and `down` among them."""
         return self.diagram.sets
 
     @cached_property

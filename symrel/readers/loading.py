@@ -33,7 +33,7 @@ def load(path: str | os.PathLike[str], *, at: Settings | None = None) -> Model:
 
 
 def loads(text: str, *, at: Settings | None = None) -> Model:
-    """The model that the text of a model file declares."""
+    """The model that the text of a model file declares. `at` is as in `load`."""
     if not isinstance(text, str):
         raise InputError(f"The text of a model file was expected, not {text!r:.60}.")
     return read_model(parse_document(text)).fix(at or {})

@@ -10,7 +10,7 @@ from symrel.export.source import c_helpers
 from symrel.export.source.dialects import C, Dialect, Excel, Matlab, Python
 from symrel.export.source.program import Identifiers, Program, program
 from symrel.export.table import spreadsheet_text
-from symrel.formula.formula import Formula
+from symrel.formula.formula import Formula, by_name
 from symrel.notation.tree import Call, Name, Node, walk
 from symrel.notation.writer import plain
 from symrel.words import GLUE, wrapped
@@ -37,11 +37,7 @@ def source_code(formulas: Formula | Mapping[str, Formula], language: str) -> str
     if language not in _WRITERS:
         hint = suggestion(str(language), _WRITERS) or f" The languages are: {', '.join(_WRITERS)}."
         raise InputError(f"There is no language '{language}'.{hint}")
-    if isinstance(formulas, Formula):
-        formulas = {formulas.measure: formulas}
-    if not isinstance(formulas, Mapping) or not formulas:
-        raise InputError("A formula, or a mapping from names to formulas, was expected.")
-    return _WRITERS[language](formulas).rstrip("\n") + "\n"
+    return _WRITERS[language](by_name(formulas)).rstrip("\n") + "\n"
 
 
 def _comment(text: str) -> str:

@@ -16,6 +16,7 @@ from symrel.algebra.rational import RationalFunction, add_all
 from symrel.derivation.kernel import Detail, Kernel
 from symrel.derivation.markov import markov_kernel, with_absorbing
 from symrel.derivation.process import Gains, Process
+from symrel.derivation.regeneration import build_kernel
 from symrel.derivation.selfcheck import SelfCheck
 from symrel.errors import InputError, LimitError, NoClosedFormError, UnsupportedError
 from symrel.formula.solutions import Explicit, Solution
@@ -200,8 +201,6 @@ def _solver(
     if key in work.solvers:
         return work.solvers[key]
     if model.has_clocks:
-        from symrel.derivation.regeneration import build_kernel
-
         detail = detail if at is None else Detail.TRANSFORMS
         kernel = build_kernel(model, detail, absorbing, s if at is None else at)
     else:

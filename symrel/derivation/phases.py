@@ -231,7 +231,8 @@ class _Builder:
         for arrow in self.arrows[state]:
             clock, rate = arrow.law, ONE
             if clock is not None and clock in position:
-                clock, rate = None, self.phases[clock][position[clock]].end
+                rate = self.phases[clock][position[clock]].end
+                clock = None
                 if sign(rate) == 0:
                     continue
             shared = (self.active[state] & self.active[arrow.target]) - {arrow.law}

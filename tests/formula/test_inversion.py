@@ -6,10 +6,10 @@ from fractions import Fraction
 import mpmath
 import pytest
 import sympy
-from symrel.formula.exponential_sums import exponential_terms
 
 import symrel
 from symrel.formula.evaluation import estimate
+from symrel.formula.exponential_sums import exponential_terms
 from symrel.formula.solutions import Explicit
 from symrel.notation.reader import read
 from tests.support.exponential import declaration, probabilities

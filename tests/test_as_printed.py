@@ -90,6 +90,12 @@ def test_a_time_function_is_tabulated_with_the_default_laws():
     assert symrel.table(model, "A(t)", vary={"t": [0, 99]}).rows[1] == ("99", "0.716292")
 
 
+def test_the_kernels_density():
+    model = symrel.load("cold-standby/general")
+    assert symrel.verify(model, "q_{11}^{(2)}(t)", r"(1 - e^{-\lambda t}) g(t)")
+    assert symrel.verify(model, "q_{10}(t)", "g(t)").verdict == "wrong"
+
+
 def test_a_bar_may_cover_the_argument():
     model = symrel.load("cold-standby/general")
     printed = r"\int_0^\infty e^{-\lambda t} \overline{G(t)} \, {\rm d}t"
@@ -158,3 +164,63 @@ def test_arguments_of_the_wrong_kind():
         symrel.derive("duplex", "mtsf", at="mu=1")
     with pytest.raises(InputError, match="a Formula was given"):
         symrel.table("duplex", symrel.derive("duplex", "mtsf"), vary={"mu": [1]})
+
+
+@pytest.mark.parametrize(
+    "printed",
+    [
+        r"MTTF = \lim_{s\to 0} R(s) = \frac{2\lambda + b_2}{b_1 b_2 - 2\lambda\mu}, \text{ where }",
+        r"MTTF = \int_0^\infty R(t)\,dt = N/(b_1 b_2 - 2\lambda\mu), where N = b_2 + 2\lambda,",
+        "\\begin{equation}\\label{eq:t-0}\n T_0 = \\mathrm{MTSF} = (2\\lambda + b_2)"
+        "/(b_1 b_2 - 2\\lambda\\mu),\n\\end{equation}\nwhere",
+    ],
+)
+def test_a_result_is_checked_with_the_words_around_it(printed):
+    model = symrel.loads(COMMON_CAUSE + LAWS)
+    printed += r" $b_1 = 2\lambda + \lambda_{c_0}$ and $b_2 = \lambda + \mu + \lambda_{c_1}$."
+    assert symrel.verify(model, "mttf", printed).verdict == "holds"
+    assert symrel.verify(model, "mttf", printed.replace("c_1", "c_0")).verdict == "wrong"
+
+
+@pytest.mark.parametrize(
+    ("printed", "cause"),
+    [
+        (r"MTSF = \frac{1}{\lambda} = 8.75", "several right-hand sides"),
+        (r"\frac{5}{2\lambda}, where \mu = 2\lambda", "mu is a parameter of the model"),
+    ],
+)
+def test_no_part_of_a_printed_result_is_passed_over(printed, cause):
+    with pytest.raises(InputError, match=cause):
+        symrel.verify("duplex", "mtsf", printed)
+
+
+def test_a_recursion_and_transformed_equations_as_printed(tmp_path):
+    recursion = r"""measure = "availability(s)"
+    recursion = '''
+    A_0^*(s) = M_0^*(s) + q_{01}^*(s) A_{1}^{*}(s) \\
+    A_1^*(s) = \frac{1 - g^*(s + \lambda)}{s + \lambda} + q_{10}^*(s) A_0^*(s) + %s A_1^*(s)'''"""
+    start = r"model = 'duplex'" + "\nequations = '(s + 2λ) P_0(s) = %s μ P_1(s)'"
+    claims = [recursion % "q_{11}^{(2)*}(s)", recursion % "q_{12}^*(s)", start % "1 +", start % ""]
+    head = "model = 'cold-standby/general'\n[define]\nM0 = '1/(s + lambda)'"
+    (tmp_path / "a.toml").write_text("\n[[claim]]\n".join([head, *claims]), encoding="utf-8")
+    verdicts = [claim.verdict for claim in symrel.audit(tmp_path / "a.toml").claims]
+    assert verdicts == ["holds", "wrong", "holds", "wrong"]
+
+
+def test_an_audits_table_is_typeset_and_never_replaced(tmp_path):
+    (table := tmp_path / "table.tex").write_text(r"$\mu$ & $\lambda=0.2$ \\ 0.1 & 9.75")
+    (audit := tmp_path / "a.toml").write_text(
+        "model = 'duplex'\n[[claim]]\nmeasure = 'mtsf'\ntable_file = 'table.tex'"
+    )
+    with pytest.raises(InputError, match="is an input"):
+        symrel.report(audit, table)
+    assert "textbackslash" not in symrel.report(audit, tmp_path / "r.tex").read_text()
+
+
+def test_a_report_keeps_the_authors_numbers_and_method(tmp_path):
+    model = symrel.Model.from_transitions(
+        "1 -> 2 : lambda\n2 -> 1 : mu(x)", down=[2], laws={"mu": "general"}
+    )
+    text = symrel.report(model, tmp_path / "r.tex").read_text()
+    assert "P_{2}(x, t)" in text
+    assert "P_{0}" not in text

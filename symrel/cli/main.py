@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import importlib
+import io
 import os
 import re
 import sys
@@ -27,6 +28,7 @@ _COMMANDS = (
     "examples",
 )
 _INTERRUPTED = 130
+_PIPE_CLOSED = 141
 
 
 class _Commands(click.Group):
@@ -60,7 +62,8 @@ class _Commands(click.Group):
         except OSError as error:
             # Windows reports a closed pipe as an invalid argument.
             if isinstance(error, BrokenPipeError) or (os.name, error.errno) == ("nt", errno.EINVAL):
-                raise BrokenPipeError(errno.EPIPE, "the reader has gone") from None
+                sys.stdout = io.StringIO()  # nothing is left to flush at exit
+                ctx.exit(_PIPE_CLOSED)
             output.complain(f"{error.filename or 'Output'}: {error.strerror or error}")
         finally:
             output.clear_progress()

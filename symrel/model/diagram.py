@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple, Protocol
 
@@ -68,6 +68,8 @@ class Diagram:
     """`up` and `down` are always among them."""
     rewards: Mapping[str, Reward] = field(default_factory=dict)
     descriptions: Mapping[str, str] = field(default_factory=dict)
+    has_hazard_labels: bool = False
+    """Whether its author wrote the laws as rates in the age, mu(x), and not as densities."""
 
     @property
     def diagram(self) -> Diagram:
@@ -79,7 +81,8 @@ class Diagram:
         def new(state: str) -> str:
             return names.get(state, state)
 
-        return Diagram(
+        return replace(
+            self,
             states=tuple(map(new, self.states)),
             transitions=tuple(
                 arrow._replace(source=new(arrow.source), target=new(arrow.target))

@@ -106,7 +106,8 @@ class Lexicon:
         if letter == "mu":
             state = self.state(ends)
             return Measure("sojourn", (state,)) if state and not passed else None
-        if letter == "q" and not spelling.stars:
+        is_density = self.cursor.sees(r"\(\s*t\s*\)") and not self.declared(spelling.name)
+        if letter == "q" and not (spelling.stars or is_density):
             return None
         halves = [ends.split(",")] if "," in ends else _halves(ends)
         step = self._one_reading(halves, spelling)

@@ -10,6 +10,7 @@ from symrel.notation.atoms import Domain, Measure
 from symrel.notation.spelling import Spelling
 from symrel.notation.states import read_brackets
 from symrel.notation.tree import (
+    TIME,
     Call,
     MeasureWord,
     Node,
@@ -32,6 +33,8 @@ class MeasureReader(WordReader):
         while self.cursor.take(r"'|\^\s*(?:\\prime|\{\s*\\prime\s*\})"):  # after square brackets
             spelling.primes += 1
         node = self._in_domain(measure, spelling)
+        if measure.kind == "Q" and spelling.name[0] == "q" and not spelling.stars:
+            node = Call("diff", (node, TIME))
         if spelling.primes + (spelling.accent == "dot") > 1:
             raise self.cursor.error("Only a first derivative can be read.", spelling.start)
         return Call("d_dt", (node,)) if spelling.primes or spelling.accent == "dot" else node

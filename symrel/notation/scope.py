@@ -17,6 +17,8 @@ class Scope:
     """Parameters and defined names."""
     time_functions: Collection[str] = ()
     """The defined names that vary with time, so that `alpha(t)` is `alpha`."""
+    transforms: Collection[str] = ()
+    """The names of unknown transforms, so that `A_0^*(s)` is `A0_star`."""
     laws: Collection[str] = ()
     states: Collection[str] = ()
     sets: Collection[str] = ()

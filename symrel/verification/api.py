@@ -103,6 +103,7 @@ def audit(path: str | os.PathLike[str]) -> Audit:
         claims=tuple(verdicts),
         notes=file.notes,
         unchecked=file.unchecked,
+        files=tuple(map(str, file.paths)),
     )
 
 

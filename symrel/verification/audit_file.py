@@ -83,6 +83,8 @@ class AuditFile:
     def __init__(self, path: Path) -> None:
         self._folder, self._document = path.parent, read_document(path)
         self._models: dict[str, Model] = {}
+        self.paths = [path]
+        """This file, and the models and tables that it names."""
         reading = Reading(self._document)
         self._check_kind(reading)
         reading.allow(_FILE_KEYS)
@@ -123,9 +125,13 @@ class AuditFile:
             reading.fault(f"This is a model, not an audit. {_FOR_A_MODEL}")
         reading.finish()
 
+    def _beside(self, name: str) -> Path:
+        self.paths.append(self._folder / name.replace("\\", "/"))
+        return self.paths[-1]
+
     def _load(self, name: str) -> Model:
         if name not in self._models:
-            path = self._folder / name.replace("\\", "/")
+            path = self._beside(name)
             is_bundled = not os.path.isfile(path) and bundled_path(name)  # noqa: PTH113
             self._models[name] = load(is_bundled or path)
         return self._models[name]
@@ -190,7 +196,7 @@ class AuditFile:
     def _content(self, reading: Reading, kind: str, here: Keys) -> Any:
         value = reading.get(*here, kind)
         if kind == "table_file":
-            return read_text(self._folder / reading.text(*here, kind).replace("\\", "/"))
+            return read_text(self._beside(reading.text(*here, kind)))
         if kind == "trend":
             names = reading.names(*here, kind)
             shapes = {x: reading.choice([*SHAPES], *here, kind, key) for x, key in names.items()}

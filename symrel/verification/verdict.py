@@ -205,6 +205,8 @@ class Audit:
     """The readings taken where the paper is ambiguous."""
     unchecked: tuple[str, ...] = ()
     """What could not be checked or reproduced."""
+    files: tuple[str, ...] = ()
+    """The files that were read: the audit's own, its models and its tables."""
 
     def __getitem__(self, label: str) -> Verdict:
         for claim in self.claims:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
@@ -12,12 +11,9 @@ from symrel import limits
 from symrel.errors import InputError, NotationError
 from symrel.model.model import Model
 from symrel.notation.convert import to_sympy
+from symrel.notation.displays import right_side
 from symrel.notation.reader import parse
 from symrel.notation.tree import MeasureWord, Name, Node, children, walk, with_children
-
-_LEFT_SIDE = re.compile(
-    r"^(?![\s$]*[\d(]|[^=]*\\[dt]?frac)(?:[^=+\-−/(\n]|\([^=()]*\))+=(?=[^=]*$)"
-)
 
 
 class Vocabulary:
@@ -36,14 +32,14 @@ class Vocabulary:
 
     def parse(self, text: str) -> Node:
         """A formula as it is written, abbreviations kept. A leading `MTSF =` is dropped."""
-        text = _LEFT_SIDE.sub("", text, count=1)
+        text, reserved = right_side(text), self._model.parameters
         try:
-            return parse(text, self.scope)
+            return parse(text, self.scope, reserved=reserved)
         except NotationError as error:
             # Only measures take an argument, so `D(s)` is read as if abbreviations were measures.
             functions = replace(self.scope, measures={*self.scope.measures, *self._texts})
             try:
-                return self._as_abbreviations(parse(text, functions))
+                return self._as_abbreviations(parse(text, functions, reserved=reserved))
             except NotationError:
                 raise error from None
 

@@ -135,7 +135,7 @@ def test_a_pipe_that_closes_early():
     child = process("derive", "duplex", stdout=subprocess.PIPE, stderr=subprocess.PIPE)
     child.stdout.close()
     assert child.stderr.read() == b""
-    child.wait()
+    assert child.wait() == 141  # not 1, which means that a claim is wrong
 
 
 def test_help_imports_nothing_heavy():

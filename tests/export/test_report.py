@@ -279,7 +279,8 @@ def test_without_the_extras(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("subject", "output", "options", "error", "words"),
     [
-        ("duplex", "a.pdf", {}, InputError, r"\.tex, \.html"),
+        ("duplex", "a.odt", {}, InputError, r"\.tex, \.html"),
+        ("duplex", "a.pdf", {}, InputError, "run pdflatex"),
         ("duplex", "a.html", {"columns": 2}, InputError, "Only a LaTeX"),
         ("duplex", "a.tex", {"method": "regenrative-point"}, InputError, "Did you mean"),
         ("duplex", "a.tex", {"measures": "availabilty"}, InputError, "Did you mean"),

@@ -19,7 +19,7 @@ WORDS = r"""
     \frac \sqrt \bar \left( \right) \\ \int_0^1 dx \sum_{r: \tag{1} \mathrm{ \over ^* \lambda
     \Gamma( \begin{bmatrix} \end{bmatrix} \dot \prime d/dt via S1 -> (t) (s) g1 G1 P_0 p_{12} mtsf
     availability exp( log( min( hazard( weibull( shape= oo 1e9 diff( moment( laplace( integrate(
-    rootsum( binomial( Heaviside( freq[ reward[ E[ **
+    rootsum( binomial( Heaviside( freq[ reward[ E[ ** \sum_{i=0}^2 \prod_{j=1}^i P_i where and
 """
 PIECES = [*"()[]{}+-*/^_,.;:'|!=&$%#\\ \n\t0129eEdpPstxgλμ₁²√∞×·→", *WORDS.split()]
 SCOPES = [SCOPE, Scope(), Scope(with_measures=False, laws={"g1"})]

@@ -10,8 +10,15 @@ from symrel.algebra.rational import Polynomial, RationalFunction
 from symrel.analysis.calculus import laplace_transform
 from symrel.errors import UnsupportedError
 from symrel.formula.inversion import is_invertible
-from symrel.formula.solutions import Explicit, Inverse, Solution, as_rational, free_symbols
-from symrel.notation.names import t
+from symrel.formula.solutions import (
+    Explicit,
+    Inverse,
+    Solution,
+    as_rational,
+    free_symbols,
+    is_infinite,
+)
+from symrel.notation.names import s, t
 
 _SCALE = sympy.Dummy("epsilon")
 _HIGHEST_ORDER = 12
@@ -20,15 +27,20 @@ _HIGHEST_ORDER = 12
 def leading_term(solution: Solution, small: Sequence[sympy.Symbol]) -> Solution:
     """The lowest-order term in e of the solution with each small rate x replaced by e x.
 
-    A time function is expanded at fixed t, which is the same as expanding its transform.
+    A time function is expanded through its transform, in which small t means small 1/s.
     """
-    if isinstance(solution, Explicit) and solution.expr.is_infinite:
+    if isinstance(solution, Explicit) and is_infinite(solution.expr):
         return solution
     if (rational := as_rational(solution)) is not None:
         return _leading(rational, small)
     transform = laplace_transform(solution) if t in free_symbols(solution) else None
-    if transform is not None and is_invertible(leading := _leading(transform, small)):
-        return Inverse(leading, t)
+    if transform is not None:
+        if t in small:
+            leading = _leading(transform.substitute({s: 1 / t}), small).substitute({t: 1 / s})
+        else:
+            leading = _leading(transform, small)
+        if is_invertible(leading):
+            return Inverse(leading, t)
     raise UnsupportedError(
         "A leading term can be had only for a closed form, or a sum of time functions that stay "
         "smooth as the rates tend to 0."

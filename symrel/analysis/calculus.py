@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import mpmath
 import sympy
 
 from symrel.algebra.rational import RationalFunction
-from symrel.errors import UnsupportedError
+from symrel.errors import ModelError, UnsupportedError
 from symrel.estimate import Estimate
 from symrel.formula.conditions import plainly_positive
+from symrel.formula.evaluation import estimate
 from symrel.formula.inversion import closed_form, initial_value, powers_of_s
 from symrel.formula.solutions import (
     Combination,
@@ -24,15 +26,35 @@ from symrel.formula.solutions import (
     as_rational,
     free_symbols,
     is_infinite,
+    numerical_parts,
+    terms_of,
 )
-from symrel.notation.atoms import Sensitivity
+from symrel.notation.atoms import LawName, Sensitivity
+from symrel.notation.convert import from_sympy
 from symrel.notation.names import s, t, unused
 
 
 def derivative(solution: Solution, x: sympy.Symbol) -> Solution:
-    """d solution / dx, exact wherever the solution is."""
+    """d solution / dx: a closed form if the solution is one, unless it takes new functions."""
+    slope = _derivative(solution, x)
+    try:
+        for term in terms_of(slope):
+            if term.has(sympy.Function):
+                from_sympy(term)
+    except UnsupportedError:  # as for a gamma law's shape, or the jump at a deterministic time
+        values = Numerical(
+            frozenset(free_symbols(solution)),
+            lambda points, digits: estimate(solution, points, digits + 15),
+            "This derivative cannot be written in the usual functions.",
+            frozenset(law for term in terms_of(solution) for law in term.atoms(LawName)),
+        )
+        return _differences(values, x, divisions=64 if numerical_parts(solution) else 2**30)
+    return slope
+
+
+def _derivative(solution: Solution, x: sympy.Symbol) -> Solution:
     if x not in free_symbols(solution):
-        if isinstance(solution, Explicit) and solution.expr.is_infinite:
+        if isinstance(solution, Explicit) and is_infinite(solution.expr):
             raise UnsupportedError("The measure is infinite, so it has no derivative.")
         return RationalFunction.of(sympy.S.Zero)
     match solution:
@@ -75,13 +97,22 @@ def combination(expr: sympy.Expr, parts: dict[sympy.Expr, Solution]) -> Solution
     )
 
 
-def _differences(solution: Numerical, x: sympy.Symbol) -> Numerical:
-    """Richardson's extrapolation of forward differences, which never leave x >= 0."""
+def _differences(solution: Numerical, x: sympy.Symbol, divisions: int = 64) -> Numerical:
+    """Richardson's extrapolation of one-sided differences: forward, if the model allows it."""
     levels = 5
 
     def evaluate(points: Sequence[Point], digits: int) -> list[Estimate]:
+        try:
+            return one_sided(points, digits, 1)
+        except ModelError:  # as where a probability would pass 1
+            if len(points) > 1:
+                return [evaluate([point], digits)[0] for point in points]
+            return one_sided(points, digits, -1)
+
+    def one_sided(points: Sequence[Point], digits: int, side: int) -> list[Estimate]:
         steps = [
-            [(point[x] or 1) / sympy.Integer(64 << k) for k in range(levels)] for point in points
+            [(point[x] or 1) * sympy.Rational(side, divisions << k) for k in range(levels)]
+            for point in points
         ]
         moved = [
             {**point, x: point[x] + step}
@@ -92,7 +123,7 @@ def _differences(solution: Numerical, x: sympy.Symbol) -> Numerical:
         with mpmath.workdps(digits + 15):
             return [_extrapolate(row, [next(values) for _ in range(levels + 1)]) for row in steps]
 
-    return Numerical(solution.parameters, evaluate, solution.reason)
+    return replace(solution, evaluate=evaluate)
 
 
 def _extrapolate(steps: list[sympy.Expr], values: list[Estimate]) -> Estimate:
@@ -102,7 +133,7 @@ def _extrapolate(steps: list[sympy.Expr], values: list[Estimate]) -> Estimate:
     for order in range(1, len(steps)):
         previous = column
         column = [b + (b - a) / (2**order - 1) for a, b in pairwise(column)]
-    noise = 16 * max(value.error for value in values) / widths[-1]
+    noise = 16 * max(value.error for value in values) / abs(widths[-1])
     error = abs(previous[1] - previous[0]) + noise
     return Estimate(column[0], error, f"{base.method}, differenced")
 

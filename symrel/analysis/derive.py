@@ -17,7 +17,7 @@ from symrel.formula.conditions import Conditions
 from symrel.formula.formula import Formula, Origin
 from symrel.model import settings, validation
 from symrel.model.model import Model, Settings
-from symrel.notation.atoms import Domain, Measure, MeasureAtom
+from symrel.notation.atoms import Domain, Items, Measure, MeasureAtom
 from symrel.notation.convert import from_sympy, to_sympy
 from symrel.notation.names import s, t
 from symrel.notation.reader import parse
@@ -163,8 +163,14 @@ def _weights(model: Model) -> Iterator[sympy.Expr]:
     for quantity in model.dynamics.quantities:
         if quantity.kind != "gain":
             yield (weight := model.resolve(quantity.expr))
+            if "t" in model.fixed and weight.has(t) and weight.is_polynomial(t):
+                yield weight.xreplace({t: model.resolve(model.fixed["t"])})
         if quantity.kind == "probability":
             yield 1 - weight
     for law in model.laws.values():
         for argument in law.arguments.values():
             yield from argument.free_symbols
+            if isinstance(argument, Items):
+                yield from (item for item in argument.args if not isinstance(item, Items))
+        if law.family == "uniform":
+            yield law.support[1] - law.support[0]

@@ -5,14 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+import flint
 import sympy
 
 from symrel import limits, progress
-from symrel.derivation import calendar_time, embedded, independent
-from symrel.derivation.solve import solve
+from symrel.algebra.rational import RationalFunction
+from symrel.derivation import calendar_time, embedded, independent, regeneration
+from symrel.derivation.solve import solve, targets_of
 from symrel.errors import LimitError, NoClosedFormError, UnsupportedError
 from symrel.estimate import Estimate
-from symrel.formula.inversion import is_invertible
+from symrel.formula.arithmetic.balls import Balls, isolated_roots
+from symrel.formula.inversion import is_invertible, pole_factors, powers_of_s
 from symrel.formula.solutions import Inverse, Numerical, Point, Solution, as_rational
 from symrel.model.model import Model
 from symrel.notation.atoms import Domain, LawName, Measure
@@ -21,7 +24,7 @@ from symrel.notation.vocabulary import KERNEL_KINDS
 
 _FIRST_PASSAGE_KINDS = ("mtsf", "mtsf_variance", "mean_time", "reach")
 # Past this, a sum of exponentials is too long to read, and its roots cost more than a solve.
-_MOST_STATES_FOR_ROOTS = 150
+_MOST_STATES_FOR_ROOTS, _MOST_ROOTS = 150, 60
 # The share of the limit on seconds that a formula gets where numbers will do instead.
 _SHARE_FOR_A_FORMULA = 1 / 20
 
@@ -66,10 +69,31 @@ def _closed_form(model: Model, measure: Measure) -> Solution:
         raise NoClosedFormError("The model is too big for a sum of exponentials.")
     transform = as_rational(solve(model, replace(measure, domain=Domain.LAPLACE), s))
     if transform is None or not is_invertible(transform):
+        if measure.kind == "reliability" and measure.domain is Domain.TIME:
+            return regeneration.unrenewed_reliability(model, targets_of(model, measure))
         raise NoClosedFormError("Its Laplace transform is not rational in s.")
+    if any(degree > _MOST_ROOTS for _, degree, _ in pole_factors(transform)):
+        raise NoClosedFormError("The model is too big for a sum of exponentials.")
+    if _hides_equal_poles(transform):
+        raise NoClosedFormError("Some irrational rates are equal, though written differently.")
     if measure.domain is Domain.CUMULATIVE:
         transform /= s
     return Inverse(transform, t) if transform else transform
+
+
+def _hides_equal_poles(transform: RationalFunction) -> bool:
+    """Whether poles coincide through a relation that the field lacks, such as log 4 = 2 log 2."""
+    numbers = [generator for generator in transform.generators if generator != s]
+    if not numbers or not all(number.is_number for number in numbers):
+        return False
+    distinct = transform.field(1)
+    for factor, _, _ in pole_factors(transform):
+        distinct *= transform.field.element(factor)
+    coefficients = powers_of_s(distinct, distinct.numerator)
+    balls = Balls()
+    with flint.ctx.workprec(512):
+        values = [balls.solution(coefficient)(balls.place({})) for coefficient in coefficients]
+        return isolated_roots(values) is None
 
 
 def _open_parameters(model: Model, measure: Measure) -> frozenset[sympy.Symbol]:

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from itertools import combinations
 from typing import TypeAlias
 
@@ -22,7 +22,8 @@ from symrel.errors import NoClosedFormError
 from symrel.formula.arithmetic.balls import Balls
 from symrel.formula.conditions import plainly_positive
 from symrel.formula.inversion import closed_form
-from symrel.formula.solutions import Explicit, Inverse, Solution
+from symrel.formula.solutions import Explicit, Inverse, Solution, as_expr
+from symrel.model import integrals
 from symrel.model.exploration import distances
 from symrel.model.model import Model
 from symrel.notation.atoms import Domain, Hazard, LawName, Measure, Survival
@@ -37,8 +38,15 @@ Rates: TypeAlias = dict[tuple[sympy.Expr, Hashable], sympy.Expr]
 
 
 def solve(model: Model, measure: Measure) -> Solution:
-    """A time function of the states. Raises `NoClosedFormError` for all that the method misses."""
+    """A time function of the states, or a mean time. Raises `NoClosedFormError` for all else."""
     refusal = NoClosedFormError("The rates vary with calendar time.")
+    if measure.kind in ("mtsf", "mean_time"):
+        lasting = as_expr(solve(model, Measure("reliability", measure.states, domain=Domain.TIME)))
+        assert lasting is not None
+        mean = integrals.integral(lasting.xreplace({t: integrals.AGE}), sympy.S.Zero, sympy.oo)
+        if mean.has(sympy.Integral):
+            raise refusal
+        return RationalFunction.of(mean)
     if model.has_clocks or measure.domain is not Domain.TIME or len(model.states) > _MOST_STATES:
         raise refusal
     gains, absorbing = _question(model, measure)
@@ -75,9 +83,12 @@ def solve(model: Model, measure: Measure) -> Solution:
     return Explicit(sympy.powsimp(sympy.expand_mul(value, deep=False), combine="exp"))
 
 
+@lru_cache(maxsize=256)
 def _turns_negative(rate: sympy.Expr) -> bool:
     """Whether a rate in t alone is seen to be negative at one of a wide range of times."""
     if rate.free_symbols != {t} or plainly_positive(rate) or rate.has(sympy.Integral, LawName):
+        return False
+    if rate.has(sympy.uppergamma):  # a gamma law's hazard, which is slow at vast times
         return False
     balls = Balls()
     program = balls.expression(rate)
@@ -130,7 +141,7 @@ def _generator(
 
 
 def _rate(model: Model, declared: sympy.Expr) -> sympy.Expr:
-    """A rate written out, except for hazards that are not powers of t: their laws integrate them."""
+    """A rate written out, except hazards that are not powers of t: their laws integrate them."""
     if is_zero(model.resolve(declared)):
         return sympy.S.Zero
     written = model.written_out(declared)

@@ -12,9 +12,11 @@ from symrel.algebra.rational import Field, RationalFunction
 from symrel.derivation.kernel import Detail, Kernel, Period
 from symrel.derivation.passage import Integrator, Passage, Totals
 from symrel.derivation.phases import Key, Node, Nodes, solvable_process
+from symrel.errors import NoClosedFormError
+from symrel.formula.solutions import Explicit
 from symrel.model.integrals import ZERO
 from symrel.model.model import Model
-from symrel.notation.names import s
+from symrel.notation.names import s, t
 
 K = TypeVar("K", bound=Hashable)
 
@@ -43,6 +45,28 @@ def build_kernel(
     tables = [initial, *(table for period in periods.values() for table in vars(period).values())]
     field = Field(g for table in tables for value in table.values() for g in value.generators)
     return Kernel(integrator.field, initial, periods).in_field(field.extended([z]))
+
+
+def unrenewed_reliability(model: Model, failed: Collection[str]) -> Explicit:
+    """R(t) where nothing starts afresh before the failure: the chance of the first passage lasting.
+
+    So it is for one unit, or a series of them, with lives of any law.
+    """
+    refusal = NoClosedFormError("Its Laplace transform is not rational in s.")
+    process = solvable_process(model, failed)
+    nodes, integrator = process.nodes, Integrator(process.nodes, model.laws)
+    steps = [step for node in nodes.values() for step in node.steps]
+    if not all(step.kept or nodes[step.target].state in failed for step in steps):
+        raise refusal
+    total = ZERO
+    for start, chance in process.initial.items():
+        if nodes[start].state not in failed:
+            passage = Passage(nodes, start, integrator)
+            total += chance * sympy.Add(*(passage.function(key, t) for key in passage.curves))
+    total = model.resolve(total)
+    if total.has(sympy.Integral):
+        raise refusal
+    return Explicit(total)
 
 
 def _name(key: Key) -> str:

@@ -13,7 +13,7 @@ from typing import Any
 import sympy
 
 from symrel import limits
-from symrel.estimate import significant
+from symrel.estimate import Estimate, significant
 from symrel.export.macros import macros
 from symrel.export.source.code import source_code
 from symrel.formula import layout
@@ -81,15 +81,21 @@ def _record(formula: Formula, style: Style) -> dict[str, Any]:
     closed = formula.expression is not None
     estimate = formula.evaluate(digits=17) if formula.has_value else None
     finite = estimate is not None and math.isfinite(float(estimate))
+    exact = None if estimate is None else _exact(formula, estimate)
     return {
         "expression": formula.expression,
         "latex": formula.latex(form=style.form, digits=style.digits) if closed else None,
-        "exact": None if formula.exact is None else str(formula.exact),
+        "exact": None if exact is None else str(exact),
         "value": float(estimate) if estimate and finite else None,
         "error": float(estimate.error) if estimate and finite else None,
         "method": estimate.method if estimate and not closed else formula.method,
         "parameters": list(formula.parameters),
     }
+
+
+def _exact(formula: Formula, estimate: Estimate) -> sympy.Expr | None:
+    """The numeric path too may find that a mean time is infinite."""
+    return sympy.oo if estimate.value == math.inf else formula.exact
 
 
 def _latex(formula: Formula, shown: list[Node], style: Style) -> Iterator[str]:
@@ -136,11 +142,12 @@ def _text(formula: Formula, shown: list[Node], style: Style) -> str:
 
 def _value(formula: Formula, style: Style, *, numeric: bool) -> str:
     """The value at the default point, unless the formula above is that number already."""
-    estimate, exact = formula.evaluate(digits=max(15, style.digits + 3)), formula.exact
+    estimate = formula.evaluate(digits=max(15, style.digits + 3))
+    exact = _exact(formula, estimate)
     decimal, about = estimate.text(style.digits), "~" if style.ascii else "≈"
     point = formula.default_point
     if exact is not None and (exact.is_Integer or exact.is_infinite):
-        shown = f"= {style.write(exact)}" if point else ""
+        shown = f"= {style.write(exact)}" if point or numeric else ""
     elif exact is not None and exact == Fraction(decimal):
         shown = f"= {decimal}"
     elif exact is not None and point and abs(exact.p) * exact.q < 10**_LONGEST_FRACTION:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any, TypeAlias
 
@@ -88,7 +88,8 @@ def sweep(
     model: ModelLike, measures: Measures, vary: Settings, at: Settings | None, samples: int
 ) -> Sweep:
     """Derive the measures in the varied names alone. A range without a step gets `samples`."""
-    listed = [measures] if isinstance(measures, str | sympy.Expr) else list(measures)
+    is_list = isinstance(measures, Iterable) and not isinstance(measures, str)
+    listed = list(measures) if is_list else [measures]
     if not listed:
         raise InputError("Name at least one measure.")
     if not isinstance(vary, Mapping) or not 1 <= len(vary) <= 2:
@@ -104,9 +105,10 @@ def sweep(
     limits.require("cells", size, f"A grid of {size} values")
     for corner in (0, -1):  # a misspelt name or an impossible value is refused as --set would
         load_for(model, {axis.name: axis.values[corner] for axis in axes}, listed)
-    open_names = {*model.parameters} - {axis.name for axis in axes}
+    open_laws = [name for name, law in model.laws.items() if law.is_open]
+    open_names = {*model.parameters, *open_laws} - {axis.name for axis in axes}
     defaults = {name: value for name, value in model.values.items() if name in open_names}
-    narrowed = model.fix(defaults)
+    narrowed = replace(model.fix(defaults), varied=frozenset(axis.name for axis in axes))
     return Sweep(model, tuple(derive(narrowed, measure) for measure in listed), axes)
 
 

@@ -28,11 +28,9 @@ class Conditions:
         symbols, doubtful = set(), []
         for weight in set(self._weights):
             symbols |= weight.free_symbols - {t}
-            if (
-                weight.free_symbols
-                and t not in weight.free_symbols
-                and not plainly_positive(weight)
-            ):
+            # Of the rates that vary with time, a law's hazard is positive but not plainly so.
+            is_simple = t not in weight.free_symbols or weight.is_rational_function(t)
+            if weight.free_symbols and is_simple and not plainly_positive(weight):
                 doubtful.append(weight)
         return frozenset(symbols), doubtful
 

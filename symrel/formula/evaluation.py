@@ -23,6 +23,7 @@ from symrel.formula.solutions import (
     Numerical,
     Point,
     Solution,
+    as_rational,
     free_symbols,
     is_infinite,
     leaves,
@@ -32,7 +33,9 @@ from symrel.formula.solutions import (
 )
 from symrel.notation.names import s
 
+_ENDS = (sympy.oo, -sympy.oo)  # SymPy's `is_infinite` may work an integral out
 _GUARD_BITS = 40
+_MOST_IRRATIONALS = 6
 _DOUBLINGS = 8
 _DOUBLINGS_WITH_QUADRATURE = 2
 
@@ -44,7 +47,7 @@ def exact_value(solution: Solution, point: Point) -> sympy.Expr | None:
         case Combination(expr, parts):
             values = {key: exact_value(part, point) for key, part in parts.items()}
             if None in values.values():
-                return None
+                return _cancelled(solution, point)
             return exact_value(Explicit(expr), {**point, **values})
         case Numerical():
             return None
@@ -57,7 +60,17 @@ def exact_value(solution: Solution, point: Point) -> sympy.Expr | None:
             value = initial_value(transform).to_sympy()
         case Inverse(transform) as inverse if len(transform.denominator) == 1:
             value = closed_form(inverse)
-    return value if value is not None and (value.is_Rational or value.is_infinite) else None
+    return value if value is not None and (value.is_Rational or value in _ENDS) else None
+
+
+def _cancelled(solution: Combination, point: Point) -> sympy.Expr | None:
+    """The fraction that is left if irrational parts cancel, as in a sum of probabilities."""
+    if not all(isinstance(part, RationalFunction) for part in solution.parts.values()):
+        return None
+    at_point = substitute(solution, point)
+    if len(set(terms_of(at_point))) > _MOST_IRRATIONALS or (whole := as_rational(at_point)) is None:
+        return None
+    return None if whole.generators else whole.to_sympy()
 
 
 def estimate(solution: Solution, points: Sequence[Point], digits: int = 15) -> list[Estimate]:

@@ -107,7 +107,7 @@ def fix(model: Model, at: Settings, also: Iterable[str] = ()) -> Model:
     if not at:
         return model
     given = _read_settings(model, at, also)
-    changed = replace(model, fixed={**model.fixed, **given})
+    changed = replace(model, fixed={**_complements(model, given), **model.fixed, **given})
     try:
         if circular := validation.circular_names(changed):
             raise ModelError(circular)
@@ -119,6 +119,12 @@ def fix(model: Model, at: Settings, also: Iterable[str] = ()) -> Model:
         names = listed(list(given))
         raise ModelError(error.faults, f"{model.source or 'the model'} with {names} set") from None
     return changed
+
+
+def _complements(model: Model, given: Mapping[str, sympy.Expr]) -> dict[str, sympy.Expr]:
+    """Where q = 1 - p is defined, a number for q sets p too."""
+    pairs = ((1 - model.definitions[x], given[x]) for x in given if x in model.definitions)
+    return {p.name: 1 - q for p, q in pairs if p.is_Symbol and q.is_number and 0 <= q <= 1}
 
 
 def _constant_or(name: str, model: Model, given: Collection[str]) -> str:

@@ -75,3 +75,44 @@ def test_rates_that_do_not_commute_are_solved_numerically_and_say_so():
 def test_the_long_run_is_refused_with_the_reason():
     with pytest.raises(symrel.UnsupportedError, match="time"):
         symrel.derive(model("S0 -> S1 : a (1 + sin(t)); S1 -> S0 : 1", "S1"), "availability")
+
+
+@pytest.mark.parametrize(
+    ("law", "survival"),
+    [
+        ("gamma(shape=2.5, scale=2)", mpmath.gammainc(2.5, 1, regularized=True)),
+        ("erlang(3, 2)", 13 * math.exp(-4)),
+        ("lognormal(-1, 2)", mpmath.ncdf(-(math.log(2) + 1) / 2)),
+        ("hyperexponential([0.3, 0.7], [1, 3])", 0.3 * math.exp(-2) + 0.7 * math.exp(-6)),
+    ],
+)
+def test_a_hazard_is_integrated_by_its_own_law(law, survival):
+    formula = symrel.derive(model(f"U -> D : hazard({law}) + 1/10", "D"), "reliability(t)")
+    assert not formula.expr.has(sympy.Integral)
+    assert value(formula, t=[0, 2]) == pytest.approx([1, float(survival) * math.exp(-0.2)])
+
+
+def test_the_mean_life_under_a_weibull_hazard():
+    formula = symrel.derive(model("U -> D : hazard(weibull(shape=k, scale=b))", "D"), "mtsf")
+    assert value(formula, k=1.5, b=2) == pytest.approx(2 * math.gamma(1 + 1 / 1.5), rel=1e-12)
+
+
+def test_a_rate_holds_only_until_it_turns_negative():
+    formula = symrel.derive(model("U -> D : 1 - t", "D"), "reliability(t)")
+    assert formula.lambdify()(0.5) == pytest.approx(math.exp(-0.375), rel=1e-9)
+    with pytest.raises(symrel.SymrelError, match="negative"):
+        formula.evaluate({"t": 3})
+
+
+def test_a_parameter_may_be_spelt_like_the_variable_of_an_integral():
+    formula = symrel.derive(model("U -> D : exp(-t^2); D -> U : u", "D"), "reliability(t)")
+    point = {"u": 1, "t": 2}
+    assert formula.exact_at(point) is None
+    assert value(formula, **point) == pytest.approx(math.exp(-math.erf(2) * math.pi**0.5 / 2))
+
+
+def test_a_numeric_derivative_next_to_the_largest_probability():
+    chain = model("S0 -> S1 : 2 c t; S0 -> S2 : 2 (1 - c) t; S1 -> F : 1", "F")
+    # The chance of failure is proportional to c.
+    elasticity = symrel.derive(chain, "elasticity(P[F](t), c)", at={"c": 0.999, "t": 1})
+    assert elasticity.value == pytest.approx(1, rel=1e-7)

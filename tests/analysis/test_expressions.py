@@ -145,3 +145,22 @@ def test_other_integrals_of_measures_are_not_guessed(measure):
 def test_the_whole_vector():
     vector = symrel.state_probabilities("duplex", at={"lambda": 0.2, "mu": 0.1})
     assert [formula.exact * 13 for formula in vector.values()] == [1, 4, 8]
+
+
+def test_the_leading_term_at_early_times():
+    assert symrel.derive("duplex", "leading(unavailability(t), t)").expression == "lambda**2*t**2"
+
+
+def test_a_time_may_be_a_measure():
+    assert symrel.derive(UNIT, "reliability(mtsf)").expr == sympy.exp(-1)
+
+
+def test_a_derivative_in_a_weibull_shape_is_a_number():
+    at = {"g": "weibull(shape=k, scale=2)", "k": 1.5}
+    model = symrel.Model.from_transitions(
+        "U -> D : 1\nD -> U : g", down=["D"], laws={"g": "general"}
+    )
+    truth = mpmath.diff(lambda k: 1 / (1 + 2 * mpmath.gamma(1 + 1 / k)), 1.5)
+    formula = symrel.derive(model, "diff(availability, k)", at=at)
+    assert formula.expression is None
+    assert formula.value == pytest.approx(float(truth), rel=1e-11)

@@ -66,7 +66,7 @@ def test_costs_are_set_only_if_they_are_announced(model):
         ({"tau": True}, "number or a formula"),
         ({"c": 2}, "S0 -> S1 is negative"),
         ({"p": 1.5}, "more than 1"),
-        ({"q": 0.5}, "sum to"),
+        ({"q": 0.5, "p": 0.25}, "sum to"),
         ({"p": "q"}, "in terms of itself"),
         ({"g": 2}, "g is a law"),
         ({"g": "uniform(2, 1)"}, "a <= b"),
@@ -91,3 +91,8 @@ def test_bound_variables_are_not_set():
 
 def test_load_takes_settings():
     assert symrel.load("duplex", at={"mu": 1}).parameters == ("lambda",)
+
+
+def test_a_number_for_a_complement_sets_what_it_is_the_complement_of(model):
+    by_q, by_p = (symrel.derive(model, "mtsf", at=at) for at in ({"q": 0.25}, {"p": 0.75}))
+    assert by_q.expr == by_p.expr

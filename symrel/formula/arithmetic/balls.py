@@ -151,14 +151,20 @@ class Balls(Compiler):
 
         def run(place: Place) -> Any:
             values = [coefficient(place) for coefficient in reversed(coefficients)]
-            tolerance = _arb(2) ** (-flint.ctx.prec // 2)
-            try:
-                roots = flint.acb_poly(values).roots(tol=tolerance, maxprec=4 * flint.ctx.prec)
-            except ValueError:  # not isolated at this precision
+            if (roots := isolated_roots(values)) is None:
                 return _acb("nan")
             return sum((term(place.binding({root: value})) for value in roots), _acb(0))
 
         return run
+
+
+def isolated_roots(coefficients: list[Any]) -> list[Any] | None:
+    """The roots of a polynomial, constant term first; None if this precision cannot part them."""
+    tolerance = _arb(2) ** (-flint.ctx.prec // 2)
+    try:
+        return list(flint.acb_poly(coefficients).roots(tol=tolerance, maxprec=4 * flint.ctx.prec))
+    except ValueError:
+        return None
 
 
 def _kinks(integrand: sympy.Expr, x: sympy.Symbol) -> list[sympy.Expr]:

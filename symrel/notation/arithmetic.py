@@ -5,7 +5,8 @@
     power    = primary "!"? ("^" exponent)?
     primary  = number | bracketed sum | fraction | root | word
 
-What a reader could take in two ways, such as `1/2 lambda`, is refused.
+What a reader could take in two ways, such as `1/2 lambda`, is refused. In `a/(a + b) exp(-t)`
+and `a/b P0` the quotient is a coefficient.
 """
 
 from __future__ import annotations
@@ -37,6 +38,8 @@ _POWER_OF_TEN = (
 _STARTS_FACTOR = (
     rf"[\w(\[{{Α-ω√∞∫∑∏∂]|\.\d|\\\{{|\\(?!(?:over|rvert|mid|to|approx|cdot|times){END})[A-Za-z]"
 )
+_AFTER_A_COEFFICIENT = r"\\?(?:exp|sinh?|cosh?)(?![A-Za-z\d_])|e\s*\^\s*[({]\s*-|P(?:\[|_?\{?\d)"
+"""What papers print after a quotient, and never in its divisor without brackets."""
 _BAR = rf"\||\\[lr]?vert{END}"
 
 
@@ -119,7 +122,7 @@ class Arithmetic(ABC):
 
     def _check_juxtaposition(self, above: list[Node], below: list[Node]) -> None:
         cursor = self.cursor
-        if below:
+        if below and not (cursor.touching(r"\s") and cursor.sees(_AFTER_A_COEFFICIENT)):
             raise cursor.error(
                 "It is not clear whether this is part of the divisor. "
                 "Write a/(b c) if it is, and (a/b) c if it is not."

@@ -131,7 +131,7 @@ def equation_spans(source: Source) -> list[tuple[Span, Span, str]]:
     if not found:
         raise source.error("There are no equations here.", 0)
     source.hide_spans(between)
-    return [(*_sides(source, span), label) for span, label in found]
+    return [(*pair, label) for span, label in found for pair in _equalities(source, span)]
 
 
 def _lines(source: Source) -> list[Span]:
@@ -145,6 +145,15 @@ def _lines(source: Source) -> list[Span]:
         starts = [start + a for a, b in parts[1:] if "=" in text[start + a : start + b]]
         lines += [_trimmed(text, span) for span in pairwise([start, *starts, end])]
     return [(start, end) for start, end in lines if text[start:end].strip(" ,;.")]
+
+
+def _equalities(source: Source, span: Span) -> list[tuple[Span, Span]]:
+    """One equation, or the initial conditions in a chain such as P1(0) = P2(0) = 0."""
+    start, end = span
+    parts = [(start + a, start + b) for a, b in split_outside_brackets(source.bare[start:end], "=")]
+    if parts[2:] and all(source.bare[a:b].rstrip().endswith("(0)") for a, b in parts[:-1]):
+        return [(part, parts[-1]) for part in parts[:-1]]
+    return [_sides(source, span)]
 
 
 def _sides(source: Source, span: Span) -> tuple[Span, Span]:

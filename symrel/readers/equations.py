@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import sympy
 
@@ -28,6 +29,15 @@ _SUPPLEMENTARY = (
 )
 
 
+class Row(NamedTuple):
+    """One state's equation: the coefficient of each state's probability in its derivative."""
+
+    state: str
+    coefficients: Mapping[str, sympy.Expr]
+    start: sympy.Expr | None = None
+    """P(0), which a transformed equation holds."""
+
+
 @dataclass(frozen=True)
 class LinearSystem:
     """P' = G P as it is printed, whether or not it conserves probability."""
@@ -42,6 +52,21 @@ class LinearSystem:
     """The printed number of each equation that has one."""
     initial: Mapping[str, sympy.Expr] = field(default_factory=dict)
     """Initial conditions printed among the equations."""
+
+    @staticmethod
+    def of(rows: Iterable[tuple[Row, Equation]], initial: Mapping[str, sympy.Expr]) -> LinearSystem:
+        """The system of some rows, each with the equation that it was read from."""
+        coefficients: dict[tuple[str, str], sympy.Expr] = {}
+        lines, labels, starts = {}, {}, {}
+        for (state, row, start), equation in rows:
+            coefficients |= {(state, j): g for j, g in row.items() if g != 0}
+            lines[state] = equation.line_offset
+            if equation.label:
+                labels[state] = equation.label
+            if start is not None:
+                starts[state] = start
+        states = tuple(dict.fromkeys([*lines, *(column for _, column in coefficients)]))
+        return LinearSystem(states, coefficients, lines, labels, {**initial, **starts})
 
     @cached_property
     def leaks(self) -> tuple[Leak, ...]:
@@ -67,32 +92,36 @@ def read_system(text: str, scope: Scope) -> LinearSystem:
 
     A `ModelError` counts its lines from the start of `text`.
     """
-    if age := _DENSITY_IN_AGE.search(text):
-        raise ModelError([Fault(_SUPPLEMENTARY, text.count("\n", 0, age.start()) + 1)])
-    rows: dict[str, dict[str, sympy.Expr]] = {}
-    lines, labels, initial, faults = {}, {}, {}, []
-    for equation in parse_equations(text, replace(scope, with_equations=True, with_measures=True)):
+    rows: dict[str, tuple[Row, Equation]] = {}
+    initial, faults = {}, []
+    for equation in equations_in(text, scope):
         left, right = to_sympy(equation.left), to_sympy(equation.right)
         try:
             if isinstance(left, AtTime) and left.args[1] == 0 and not right.has(MeasureAtom):
-                initial[_state_of(left.args[0])] = right
+                initial[state_of(left.args[0])] = right
             elif not (_is_normalisation(left, right) or _is_normalisation(right, left)):
-                if _is_transformed(left - right):
-                    state, row, initial[state] = _transformed_row(left, right)
-                else:
-                    state, row = _row(left, right)
-                if state in rows:
+                if (state := (row := row_of(left, right)).state) in rows:
                     raise InputError(f"This is a second equation for {probability_name(state)}.")
-                rows[state], lines[state] = row, equation.line_offset
-                if equation.label:
-                    labels[state] = equation.label
+                rows[state] = row, equation
         except InputError as error:
             faults.append(_fault(error, equation))
     if faults or not rows:
         raise ModelError(faults or [Fault("There are no equations such as P0' = -a P0 + b P1.")])
-    coefficients = {(i, j): g for i, row in rows.items() for j, g in row.items() if g != 0}
-    states = tuple(dict.fromkeys([*rows, *(column for _, column in coefficients)]))
-    return LinearSystem(states, coefficients, lines, labels, initial)
+    return LinearSystem.of(rows.values(), initial)
+
+
+def equations_in(text: str, scope: Scope) -> list[Equation]:
+    """Equations in the probabilities of states, as they are written."""
+    if age := _DENSITY_IN_AGE.search(text):
+        raise ModelError([Fault(_SUPPLEMENTARY, text.count("\n", 0, age.start()) + 1)])
+    return parse_equations(text, replace(scope, with_equations=True, with_measures=True))
+
+
+def row_of(left: sympy.Expr, right: sympy.Expr) -> Row:
+    """A differential, balance or transformed equation as one state's row of G."""
+    if _is_transformed(left - right):
+        return Row(*_transformed_row(left, right))
+    return Row(*_row(left, right))
 
 
 def _fault(error: InputError, equation: Equation) -> Fault:
@@ -100,7 +129,7 @@ def _fault(error: InputError, equation: Equation) -> Fault:
     return Fault(f"{prefix}{error}", equation.line_offset + 1)
 
 
-def _state_of(atom: sympy.Expr) -> str:
+def state_of(atom: sympy.Expr) -> str:
     measure = atom.content if isinstance(atom, MeasureAtom) else None
     if measure is None or measure.kind != "P" or len(measure.states) != 1:
         raise InputError("Only the probabilities of single states may stand in these equations.")
@@ -130,7 +159,7 @@ def _transformed_row(
     if slope is None or start.has(s) or net.has(LawName, TimeDerivative):
         raise InputError("A transformed equation has the form (s + a) P0(s) = 1 + b P1(s).")
     terms[own[0]], scale = slope.get(sympy.S.One, sympy.S.Zero), -slope[s]
-    return _state_of(own[0]), {_state_of(p): g / scale for p, g in terms.items()}, start / scale
+    return state_of(own[0]), {state_of(p): g / scale for p, g in terms.items()}, start / scale
 
 
 def _row(left: sympy.Expr, right: sympy.Expr) -> tuple[str, dict[str, sympy.Expr]]:
@@ -146,16 +175,16 @@ def _row(left: sympy.Expr, right: sympy.Expr) -> tuple[str, dict[str, sympy.Expr
         raise InputError("An equation may hold the derivative of only one probability.")
     if derivatives:
         (derivative,) = derivatives
-        state, scale = _state_of(derivative.args[0]), -terms.pop(derivative)
+        state, scale = state_of(derivative.args[0]), -terms.pop(derivative)
     else:
         # In a balance equation, what flows out of one state is set against what flows in.
         own = [p for p in terms if is_negative(terms[p])]
         if len(own) != 1:
             raise InputError("This holds no derivative, and is not one state's balance equation.")
-        state, scale = _state_of(own[0]), sympy.S.One
+        state, scale = state_of(own[0]), sympy.S.One
     row: dict[str, sympy.Expr] = {}
     for probability, coefficient in terms.items():
-        column = _state_of(probability)
+        column = state_of(probability)
         row[column] = row.get(column, 0) + coefficient / scale
     return state, row
 

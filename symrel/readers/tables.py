@@ -24,6 +24,7 @@ _CAPTION = re.compile(r"\s*tab(?:le|\.)\s*[\dIVX]", re.IGNORECASE)
 _NUMBER = re.compile(
     r"[-+]?\s*(?:(?:\d+(?:[.,]\d+)*\.?|[.,]\d+)(?:[eE][-+]?\d+|/\d+"
     r"|\s*(?:[×x*·]|\\times|\\cdot)\s*10\^[{(]?[-+]?\d+[})]?)?|10\^\{?-?\d+\}?|oo|∞|\\infty)"
+    r"(?:\s*\\?%)?"
 )
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?")
 _WITH_COMMA = re.compile(r"[-+]?\d*,\d[\d,.]*(?:[^\d,.].*)?|[-+]?\d[\d.]*,\d+")

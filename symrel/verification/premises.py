@@ -16,6 +16,7 @@ from symrel.formula.solutions import (
     Explicit,
     Inverse,
     Solution,
+    as_expr,
     as_rational,
     substitute,
 )
@@ -91,18 +92,37 @@ class Premises:
         earlier = replace(self, claims=[*others, *claim.premises])
         return earlier._solve(claim.formula, model, required=False)
 
-    def _supplied(self, measure: Measure, model: Model) -> Solution | None:
+    def _given(self, measure: Measure, model: Model) -> Solution | None:
         for claim in self.claims:
             read = self._from_formula if _is_formula(claim) else self._from_system
             if (solution := read(claim, measure, model)) is not None:
                 return solution
+        return None
+
+    def _supplied(self, measure: Measure, model: Model) -> Solution | None:
+        """A measure as given; or a probability as a sum of given ones, or as what they leave."""
+        if (solution := self._given(measure, model)) is not None:
+            return solution
         kind, states = _family(measure, model)
-        if kind != "P" or not isinstance(states, frozenset) or len(states) < 2:
+        if kind != "P" or not isinstance(states, frozenset):
             return None
-        singles = [Measure("P", (state,), domain=measure.domain) for state in sorted(states)]
-        parts = {MeasureAtom(single): self._supplied(single, model) for single in singles}
-        known = {atom: part for atom, part in parts.items() if part is not None}
-        return Combination(sympy.Add(*known), known) if len(known) == len(parts) else None
+        if (total := self._by_states(states, measure.domain, model)) is not None:
+            return total
+        others = frozenset(model.states) - states
+        rest = self._given(Measure("P", tuple(sorted(others)), domain=measure.domain), model)
+        rest = self._by_states(others, measure.domain, model) if rest is None else rest
+        name, whole = sympy.Dummy(), {Domain.LAPLACE: 1 / s, Domain.CUMULATIVE: t}
+        return (
+            None if rest is None else Combination(whole.get(measure.domain, 1) - name, {name: rest})
+        )
+
+    def _by_states(self, states: frozenset[str], domain: Domain, model: Model) -> Solution | None:
+        parts: dict[sympy.Expr, Solution] = {}
+        for single in (Measure("P", (state,), domain=domain) for state in sorted(states)):
+            if (part := self._given(single, model)) is None:
+                return None
+            parts[MeasureAtom(single)] = part
+        return Combination(sympy.Add(*parts), parts) if parts else None
 
     def _from_formula(self, claim: Claim, measure: Measure, model: Model) -> Solution | None:
         """A formula gives the one measure in which its own measure is linear."""
@@ -125,6 +145,12 @@ class Premises:
             return solution
         read = {Domain.LAPLACE: as_rational, Domain.TIME: transform_of}.get(atom.content.domain)
         transform = read(solution) if read else None
+        if transform is None and measure.kind == "mtsf" and atom.content.domain is Domain.TIME:
+            curve, u = as_expr(solution), sympy.Dummy("u")
+            area = (
+                None if curve is None else sympy.Integral(curve.xreplace({t: u}), (u, 0, sympy.oo))
+            )
+            return None if area is None else Explicit(area)
         return None if transform is None else _from_transform(transform, measure)
 
     def _from_system(self, claim: Claim, measure: Measure, model: Model) -> Solution | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -17,15 +18,17 @@ from symrel.notation.cursor import Source
 from symrel.notation.displays import equation_spans
 from symrel.notation.names import s, t
 from symrel.notation.reader import parse_matrix, read_name
-from symrel.notation.tree import Name, Node
-from symrel.readers.equations import LinearSystem, read_system
+from symrel.notation.tree import Node
+from symrel.readers.equations import LinearSystem
 from symrel.readers.leaks import Coefficients
 from symrel.readers.linear import linear_terms
 from symrel.readers.matrix import matrix_system
 from symrel.verification.claim import Claim
 from symrel.verification.decision.sides import Side, side
+from symrel.verification.printed_equations import Relation, read_equations
 
 _ZERO = sympy.S.Zero
+_OF_S = r"(?:\\left)?\(\s*s\s*(?:\\right)?\)"
 
 
 def generator(model: Model) -> dict[tuple[str, str], sympy.Expr]:
@@ -59,6 +62,18 @@ class PrintedSystem:
     """For a matrix: whether its `rows` or its `columns` hold the rates out of a state."""
     normalised: str | None = None
     """For a matrix: the state whose equation is replaced by ones."""
+    is_transformed: bool = False
+    """For a matrix: whether it is s I - G."""
+    relations: tuple[Relation, ...] = ()
+    """For equations: all of them, rows of G or not."""
+
+
+def generator_if_any(model: Model) -> Coefficients | None:
+    """None for a model with a law that is not exponential."""
+    try:
+        return generator(model)
+    except UnsupportedError:
+        return None
 
 
 @lru_cache(maxsize=64)
@@ -66,18 +81,19 @@ def printed_system(claim: Claim) -> PrintedSystem:
     """The system of an `equations` or `matrix` claim."""
     vocabulary = claim.vocabulary
     if claim.kind == "equations":
-        system = read_system(claim.content, vocabulary.scope)
-        names = {x for entry in system.coefficients.values() for x in entry.free_symbols}
-        meanings = {x.name: vocabulary.expr(Name(x.name)) for x in names}
-        return PrintedSystem(tuple(system.lines), system.resolved(meanings))
+        system, relations = read_equations(claim, generator_if_any(claim.model))
+        return PrintedSystem(tuple(system.lines), system, relations=relations)
     states, nodes = square_matrix(claim)
     entries = [[vocabulary.expr(node) for node in row] for row in nodes]
-    true = generator(claim.model)
+    true, matrix = generator(claim.model), sympy.Matrix(entries)
+    if is_transformed := all(entry.has(s) for entry in matrix.diagonal()):
+        sign = -1 if matrix[0, 0].diff(s) == -1 else 1
+        entries = (s * sympy.eye(len(states)) - sign * matrix).tolist()
 
     def reading(convention: str) -> PrintedSystem:
         system = matrix_system(entries, states, convention)
         ones = (i for i in states if all(system.coefficients.get((i, j)) == 1 for j in states))
-        return PrintedSystem(states, system, convention, next(ones, None))
+        return PrintedSystem(states, system, convention, next(ones, None), is_transformed)
 
     conventions = [claim.convention] if claim.convention else ["columns", "rows"]
     return min(map(reading, conventions), key=lambda r: len(differing(r, true, claim.model)))
@@ -146,7 +162,9 @@ def transforms(claim: Claim, model: Model, states: tuple[str, ...]) -> dict[str,
     rows = [{j: -entry for j, entry in row.items()} for row in _rows(printed, model, states)]
     for i, row in enumerate(rows):
         row[i] = row.get(i, _ZERO) + s
-    initial = printed.system.initial or model.initial
+    initial = printed.system.initial
+    if sum(initial.values()) != 1:
+        initial = {**model.initial, **initial}
     start = [model.resolve(initial.get(state, _ZERO)) for state in states]
     return dict(zip(states, _solved(rows, start), strict=True))
 
@@ -167,10 +185,16 @@ def recursion(claim: Claim) -> tuple[Side, Collection[sympy.Expr]]:
     lines = [
         [source.shown[a:b] for a, b in (left, right)] for left, right, _ in equation_spans(source)
     ]
-    names = [read_name(left) for left, _ in lines]
+    if any(re.search(r"\(\s*t\s*\)", left) for left, _ in lines):
+        raise InputError(
+            "Write the recursion in transforms, where each convolution is a product: "
+            "A_0^*(s) = M_0^*(s) + q_{01}^*(s) A_1^*(s)."
+        )
+    names = [read_name(re.sub(_OF_S, "", left)) for left, _ in lines]
     if len({*names} - claim.known_names - claim.definitions.keys()) < max(len(names), 1):
         raise InputError("Each line of a recursion must have a new name of its own on the left.")
     vocabulary = replace(claim, parameters={*claim.parameters, *names}).vocabulary
+    vocabulary.scope = replace(vocabulary.scope, transforms=names)
     unknowns, rows = [sympy.Symbol(name) for name in names], []
     for unknown, (_, right) in zip(unknowns, lines, strict=True):
         terms = linear_terms(unknown - vocabulary.expr(vocabulary.parse(right)), unknowns)

@@ -12,8 +12,13 @@ from symrel.errors import InputError, NotationError
 from symrel.model.model import Model
 from symrel.notation.convert import to_sympy
 from symrel.notation.displays import right_side
+from symrel.notation.names import t
 from symrel.notation.reader import parse
 from symrel.notation.tree import MeasureWord, Name, Node, children, walk, with_children
+
+IMAGINARY = sympy.symbols("i j I")
+"""The imaginary unit, in eigenvalues and exponents, unless the model has such a parameter."""
+_INFINITIES = dict.fromkeys(sympy.symbols("inf Inf infinity Infinity"), sympy.oo)
 
 
 class Vocabulary:
@@ -45,7 +50,12 @@ class Vocabulary:
 
     def expr(self, node: Node) -> sympy.Expr:
         """A formula with its abbreviations written out."""
-        return to_sympy(self.written_out(node))
+        expr = to_sympy(self.written_out(node))
+        waves = {x for term in expr.atoms(sympy.exp) if term.has(t) for x in term.free_symbols}
+        constants = {**_INFINITIES, **{i: sympy.I for i in IMAGINARY if i in waves}}
+        return expr.xreplace(
+            {x: v for x, v in constants.items() if x.name not in self.scope.parameters}
+        )
 
     def written_out(self, node: Node, only: Callable[[Name], bool] = lambda name: True) -> Node:
         if isinstance(node, Name) and node.name in self._texts and only(node):

@@ -16,7 +16,7 @@ from symrel.verification.claims.numbers import check_number
 from symrel.verification.claims.parts import check_part
 from symrel.verification.decision.comparison import Decision, compare, screen, undecided
 from symrel.verification.decision.digits import PrintedNumber
-from symrel.verification.decision.rounded import Loose, compare_rounded
+from symrel.verification.decision.rounded import Loose, compare_rounded, with_equally_short
 from symrel.verification.decision.sides import Side, side
 from symrel.verification.diagnosis.formula import diagnose
 from symrel.verification.diagnosis.mending import mend
@@ -59,7 +59,16 @@ def _by_sort(claim: Claim, node: Node, printed: sympy.Expr) -> Verdict:
         return check_approximation(claim)
     number = _number(node, printed)
     verdict = check_number(claim, number, node) if number else None
-    return check_formula(claim, node, claim.quantity) if verdict is None else verdict
+    if verdict is None:
+        return check_formula(claim, node, claim.quantity)
+    # Arithmetic such as 1 - 0.0099 is no exact fraction if its decimals may be rounded.
+    if (
+        not verdict
+        and not PrintedNumber.of(node)
+        and Loose.of(node, claim.vocabulary.expr).decimals
+    ):
+        return check_formula(claim, node, claim.quantity) or verdict
+    return verdict
 
 
 def _number(node: Node, value: sympy.Expr) -> PrintedNumber | None:
@@ -75,12 +84,20 @@ def check_formula(claim: Claim, node: Node, quantity: sympy.Expr) -> Verdict:
     model, vocabulary = claim.model, claim.vocabulary
     printed = vocabulary.expr(node)
     loose = Loose.of(vocabulary.written_out(node), vocabulary.expr)
+    looser = with_equally_short(vocabulary.written_out(node), vocabulary.expr)
 
     def judge(correct: Side) -> Decision:
         decision = compare(side(printed), correct, model)
         if decision.outcome == "holds" or not loose.decimals:
             return decision
-        return compare_rounded(loose, correct(model), model, decision.witness)
+        true, witness = correct(model), decision.witness
+        decision = compare_rounded(loose, true, model, witness)
+        if decision.outcome == "wrong" and looser:
+            # Short decimals count as rounded only if a longer one turns out to be rounded too.
+            alone, every = (compare_rounded(x, true, model, witness) for x in looser)
+            if every.outcome == "holds" != alone.outcome:
+                return every
+        return decision
 
     def test(reading: premises.Premises) -> bool | None:
         given = reading.side(quantity)

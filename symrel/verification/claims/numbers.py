@@ -94,13 +94,20 @@ class Series:
         # The corners go in the same call, where one integration may serve them all.
         groups = [[entry.point, *_corners(entry)] for entry in entries]
         found = iter(derived_values(source, self.model, [p for x in groups for p in x], digits))
-        readings = []
+        strict, loose, on_the_spot = [], [], 0
         for entry, group in zip(entries, groups, strict=True):
             value, *corners = (next(found) for _ in group)
             reading = _read(entry, value, source, self.model)
-            loose = corners and reading.fit not in FITTING
-            readings.append(_with_slack(entry.number, reading, corners) if loose else reading)
-        return readings
+            fits = reading.fit in FITTING
+            strict.append(reading)
+            loose.append(
+                _with_slack(entry.number, reading, corners) if corners and not fits else reading
+            )
+            on_the_spot += fits and any(
+                x and entry.number.fit(Bounds.of(x)) == "no" for x in corners
+            )
+        # Where most numbers fit the very grid value that is printed, the grid was not rounded.
+        return strict if on_the_spot > 2 * sum(x.needs_slack for x in loose) else loose
 
 
 def _defaults(model: Model, quantity: sympy.Expr, varied: Point) -> dict[str, sympy.Expr]:

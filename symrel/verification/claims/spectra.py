@@ -37,9 +37,9 @@ from symrel.verification.verdict import (
     together,
     weakest,
 )
+from symrel.verification.vocabulary import IMAGINARY
 
 _BITS = 300
-_IMAGINARY = (sympy.Symbol("i"), sympy.Symbol("j"))
 _acb: Any = flint.acb
 _acb_mat: Any = flint.acb_mat
 
@@ -113,7 +113,7 @@ def check_eigenvalues(claim: Claim) -> Verdict:
 
 
 def _complex(claim: Claim, expr: sympy.Expr) -> sympy.Expr:
-    return expr.xreplace({i: sympy.I for i in _IMAGINARY if i.name not in claim.known_names})
+    return expr.xreplace({i: sympy.I for i in IMAGINARY if i.name not in claim.known_names})
 
 
 def _loose(claim: Claim, node: Node) -> Loose:

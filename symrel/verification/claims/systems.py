@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -11,20 +12,26 @@ from fractions import Fraction
 import sympy
 
 from symrel.errors import InputError, SymrelError, UnsupportedError, suggestion
-from symrel.notation.atoms import AtTime, Domain, MeasureAtom, TimeDerivative
+from symrel.notation.atoms import TimeDerivative
 from symrel.notation.convert import from_sympy
-from symrel.notation.reader import parse_equations
 from symrel.notation.tree import Number
 from symrel.notation.writer import plain
 from symrel.readers.equations import LinearSystem
 from symrel.readers.leaks import Coefficients, probability_name
 from symrel.verification import premises
 from symrel.verification.claim import Claim, UnknownNameError
+from symrel.verification.claims.relations import Source, check_relation
 from symrel.verification.decision.comparison import Decision, compare, undecided
 from symrel.verification.decision.digits import FITTING, PrintedNumber
 from symrel.verification.decision.rounded import may_be_rounded
-from symrel.verification.decision.sides import Bounds, side
-from symrel.verification.printed_systems import PrintedSystem, differing, generator, printed_system
+from symrel.verification.decision.sides import Bounds, Side, side
+from symrel.verification.printed_equations import Relation
+from symrel.verification.printed_systems import (
+    PrintedSystem,
+    differing,
+    generator_if_any,
+    printed_system,
+)
 from symrel.verification.verdict import TRUTH, Difference, Verdict, together, weakest
 
 _ZERO = sympy.S.Zero
@@ -37,12 +44,17 @@ def check_system(claim: Claim) -> Verdict:
     for state in printed.rows:
         if state not in model.states:
             raise InputError(f"The model has no state {state}.{suggestion(state, model.states)}")
-    true = generator(model)
-    steady = _steady_equations(claim)
-    lines = printed.system.lines
-    # A balance equation may be divided through or combined with others, and still be true.
-    rearranged = {x for x in lines if lines[x] in steady and steady[lines[x]].outcome == "holds"}
-    printed = replace(printed, rows=tuple(x for x in printed.rows if x not in rearranged))
+    true = generator_if_any(model)
+    sides = [x for relation in printed.relations for x in (relation.left, relation.right)]
+    if true is None and any(x.has(TimeDerivative) for x in sides):
+        raise UnsupportedError("A law is not exponential, so the model has no generator.")
+    unknown = ""
+    try:
+        claim.check_names([*shown.values(), *sides])
+    except UnknownNameError as error:
+        unknown = str(error)
+    printed, relations = (printed, {}) if unknown else _relations(claim, printed, true, side)
+    true = true or {}
     places = _decided(claim, printed, true)
     differences = [
         Difference(
@@ -52,42 +64,63 @@ def check_system(claim: Claim) -> Verdict:
         if decision.outcome != "holds"
     ]
     differences += _initial_differences(claim, printed)
-    decision = _together(printed, places, len(differences))
-    sums = [found for line, found in steady.items() if line not in lines.values()]
-    if not differences and (failed := [found for found in sums if found.outcome == "wrong"]):
-        decision = replace(failed[0], reason="The normalisation does not add up to 1.")
-    elif not differences and rearranged:
-        decision = replace(decision, reason="Every equation is true of the model.")
-    try:
-        claim.check_names(shown.values())
-    except UnknownNameError as error:
-        decision = undecided(str(error))
+    decision = _with_relations(_together(printed, places, len(differences)), relations)
     findings = [_in_words(difference) for difference in differences]
+    findings += [
+        f"The model's probabilities do not satisfy {relation.name}."
+        for relation, found in relations.items()
+        if found.outcome == "wrong"
+    ]
     findings += [
         f"The model has no state {x}." for x in printed.system.states if x not in model.states
     ]
-    follows, remarks = premises.follows(claim, lambda _: _is_copy(claim, printed))
+    follows, remarks = premises.follows(claim, lambda reading: _is_implied(claim, reading))
     return claim.verdict(
-        decision,
+        undecided(unknown) if unknown else decision,
         differences=tuple(differences),
         follows=follows,
         diagnosis=[*remarks, *findings, *(_leaks(claim, printed, true) if differences else ())],
     )
 
 
-def _steady_equations(claim: Claim) -> dict[int, Decision]:
-    """Whether the long-run probabilities satisfy each equation without a derivative, by line."""
+def _relations(
+    claim: Claim, printed: PrintedSystem, rates: Coefficients | None, source: Source
+) -> tuple[PrintedSystem, dict[Relation, Decision]]:
+    """The rows to compare term by term, and the decision on each other equation.
+
+    A balance or transformed equation may be divided through or combined with others, and be true.
+    """
+    doubtful = Counter(row for row, _ in differing(printed, rates or {}, claim.model))
+    terms = Counter(row for row, _ in printed.system.coefficients)
     found = {}
-    text = claim.content if claim.kind == "equations" else ""
-    for equation in parse_equations(text, claim.vocabulary.scope) if text else ():
-        sides = [claim.vocabulary.expr(node) for node in (equation.left, equation.right)]
-        if not any(expr.has(TimeDerivative, AtTime) for expr in sides):
-            atoms = sides[0].atoms(MeasureAtom) | sides[1].atoms(MeasureAtom)
-            limits = {x: MeasureAtom(replace(x.content, domain=Domain.LONG_RUN)) for x in atoms}
+    for relation in printed.relations:
+        if relation.state is None:
+            found[relation] = check_relation(relation, rates, source, claim.model)
+        elif relation.state in doubtful and not (relation.left - relation.right).has(
+            TimeDerivative
+        ):
             with suppress(SymrelError):  # it is then compared term by term alone
-                left, right = (side(expr.xreplace(limits)) for expr in sides)
-                found[equation.line_offset] = compare(left, right, claim.model)
-    return found
+                decision = check_relation(relation, rates, source, claim.model)
+                is_no_row = doubtful[relation.state] > terms[relation.state]
+                if decision.outcome == "holds" or (decision.outcome == "wrong" and is_no_row):
+                    found[relation] = decision
+    settled = {relation.state for relation in found}
+    starts = {x: value for x, value in printed.system.initial.items() if x not in settled}
+    rows = tuple(row for row in printed.rows if row not in settled)
+    return replace(printed, rows=rows, system=replace(printed.system, initial=starts)), found
+
+
+def _with_relations(terms: Decision, relations: dict[Relation, Decision]) -> Decision:
+    outcome = together(x.outcome for x in (terms, *relations.values()))
+    if outcome == "holds" and any(x.reason for x in relations.values()):
+        method = weakest(x.method for x in (terms, *relations.values()))
+        return Decision(outcome, method, "Every equation is true of the model.")
+    if outcome == terms.outcome:
+        return terms
+    relation, found = next(pair for pair in relations.items() if pair[1].outcome == outcome)
+    if outcome == "undecided":
+        return undecided(f"In {relation.name}: {found.reason}")
+    return replace(found, reason=f"The witness gives the two sides of {relation.name}.")
 
 
 def _tidy(expr: sympy.Expr) -> sympy.Expr:
@@ -129,6 +162,7 @@ def _together(printed: PrintedSystem, places: dict[Place, Decision], count: int)
     noun, nouns = ("entry", "entries") if printed.convention else ("term", "terms")
     layout = f" Its {printed.convention} hold the rates out of a state." * bool(printed.convention)
     layout += " Its row of ones is the normalisation." * bool(printed.normalised)
+    layout += " It is read as s I - G, and entries are those of G." * printed.is_transformed
     outcome = together(decision.outcome for decision in places.values())
     if not count:
         remarks = "".join({f" {decision.reason}" for decision in places.values()})
@@ -180,8 +214,9 @@ def _leaks(claim: Claim, printed: PrintedSystem, true: Coefficients) -> Iterator
         yield "Probability is conserved, so this describes another chain."
 
 
-def _is_copy(claim: Claim, printed: PrintedSystem) -> bool | None:
-    """Whether it agrees, term by term, with the equations or the matrix that it follows."""
+def _is_implied(claim: Claim, reading: premises.Premises) -> bool | None:
+    """Whether it agrees with the system that it follows, or with that system's solution."""
+    printed = printed_system(claim)
     if any(premise.kind not in ("equations", "matrix") for premise in claim.premises):
         raise UnsupportedError("Equations and matrices can follow only from their own kind.")
     earlier = [printed_system(premise) for premise in claim.premises]
@@ -189,4 +224,12 @@ def _is_copy(claim: Claim, printed: PrintedSystem) -> bool | None:
     if lacking := sorted({*printed.rows} - {printed.normalised} - rows, key=str):
         raise UnsupportedError(f"It has no equation for {lacking[0]}.")
     terms = {p: claim.model.resolve(x) for s in earlier for p, x in s.system.coefficients.items()}
-    return TRUTH[together(x.outcome for x in _decided(claim, printed, terms).values())]
+
+    def source(expr: sympy.Expr) -> Side:
+        if LinearSystem(claim.model.states, terms).leaks:  # every balance would hold, as 0 = 0
+            raise UnsupportedError("It leaks probability, so only its own terms can be compared.")
+        return reading.side(expr, required=False)
+
+    printed, relations = _relations(claim, printed, terms, source)
+    decisions = [*_decided(claim, printed, terms).values(), *relations.values()]
+    return TRUTH[together(x.outcome for x in decisions)]

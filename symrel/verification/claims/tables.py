@@ -23,6 +23,9 @@ from symrel.verification.decision.digits import PrintedNumber, rounded_grid
 from symrel.verification.verdict import Verdict
 
 _BLANK = re.compile(r"[-–—\s]*|n/?a", re.IGNORECASE)
+_SERIAL = re.compile(r"(?:s|sl|sr|serial)?\.?\s*no\.?|#", re.IGNORECASE)
+_PERCENT = re.compile(r"\s*(?:[(\[]\s*(?:in\s+)?\\?%\s*[)\]]|(?:in\s+)?\\?%)$")
+_WORD_AND_VALUES = re.compile(r"[^=]*?(?:\(([^()]*=[^()]*)\)|\s(?:at|for|when)\s(.*=.*))")
 _UNIT = re.compile(r"\s+[(\[][^()\[\]]*[)\]]$")
 
 Coordinates = dict[str, PrintedNumber]
@@ -102,7 +105,8 @@ def _with_varied_first(claim: Claim, table: Table) -> Table:
     varied = [_is_varied(claim, heading) for heading in table.header]
     if varied[0]:
         return table
-    order = sorted(range(len(varied)), key=lambda j: not varied[j])
+    kept = [j for j, heading in enumerate(table.header) if not _SERIAL.fullmatch(heading)]
+    order = sorted(kept, key=lambda j: not varied[j])
     header, *rows = (tuple(row[j] for j in order) for row in (table.header, *table.rows))
     return Table(header, tuple(rows), table.lines)
 
@@ -125,8 +129,11 @@ def _columns(claim: Claim, header: Sequence[str], start: int) -> Iterator[tuple[
         if text in claim.cases:
             yield j, _Column(claim.measure, settings=claim.cases[text])
         elif text in words:
-            yield j, _Column(claim.measure if claim.measure and len(words) == 1 else text)
+            is_any_word = claim.measure and len(words) == 1
+            yield j, _Column(claim.measure if is_any_word else _PERCENT.sub("", text))
         else:
+            worded = _WORD_AND_VALUES.fullmatch(text)
+            text = worded[1] or worded[2] if worded else text
             pairs = [
                 text[a:b].partition("=") for a, b in split_outside_brackets(text, r"[,;]| and ")
             ]
@@ -148,6 +155,10 @@ def _values(table: Table, j: int) -> dict[int, PrintedNumber]:
     """A column's numbers by row. A bare 0 or 1 among decimals is as precise as they are."""
     texts = {i: row[j] for i, row in enumerate(table.rows) if not _BLANK.fullmatch(row[j])}
     numbers = {i: _number(text, table, i) for i, text in texts.items()}
+    if _PERCENT.search(table.header[j]):
+        numbers = {
+            i: n if "%" in texts[i] else n.times(Fraction(1, 100)) for i, n in numbers.items()
+        }
     unit = max((n.unit for n in numbers.values() if 0 < n.unit < 1), default=1)
     return {
         i: replace(n, unit=Fraction(unit)) if n.unit == 1 and n.value in (0, 1) else n
@@ -164,7 +175,7 @@ def _slack(every: Sequence[Coordinates]) -> dict[tuple[str, PrintedNumber], symp
     return {
         (name, number): sympy.Rational(number.unit / 2)
         for name, numbers in by_name.items()
-        if rounded_grid(numbers)
+        if rounded_grid(numbers, figures=3 if name == "t" else 4)
         for number in {*numbers}
         if number.value.denominator > 1
     }

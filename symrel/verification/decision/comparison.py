@@ -12,7 +12,15 @@ import sympy
 from symrel.errors import SymrelError
 from symrel.estimate import Estimate
 from symrel.formula.evaluation import exact_value
-from symrel.formula.solutions import Point, Solution, free_symbols, open_laws, terms_of
+from symrel.formula.solutions import (
+    Combination,
+    Point,
+    Solution,
+    as_rational,
+    free_symbols,
+    open_laws,
+    terms_of,
+)
 from symrel.model.model import Model
 from symrel.notation.names import s, t
 from symrel.verification.decision.identity import identical
@@ -59,7 +67,7 @@ def compare(printed: Side, correct: Side, model: Model) -> Decision:
         return Decision("holds", "exact", "The two are identical.")
     if not open_laws(*pair):
         return _by_values(*pair, model, known_to_differ=equal is False)
-    for family in ("exponential", "erlang", "deterministic"):
+    for family in ("exponential", "erlang", "deterministic", "uniform"):
         laws = concrete_laws(model, family)
         try:
             concrete = fixed(model, laws)
@@ -72,8 +80,8 @@ def compare(printed: Side, correct: Side, model: Model) -> Decision:
         except SymrelError:
             continue
     return undecided(
-        "No identity was found for a general law, and no difference for exponential, Erlang or "
-        "constant times."
+        "No identity was found for a general law, and no difference for exponential, Erlang, "
+        "constant or uniform times."
     )
 
 
@@ -95,6 +103,8 @@ def _by_values(
             return found
     pairs = _value_pairs(printed, correct, points, _SAMPLE_DIGITS)
     if found := _best_witness(printed, correct, pairs):
+        return found
+    if found := _refuted_by_difference(printed, correct, model):
         return found
     if known_to_differ:
         return undecided("The two are not identical, but no admissible point shows a difference.")
@@ -127,6 +137,21 @@ def _refuted(
         if any(apart(a, b) and relative_gap(a, b) > _VISIBLE for _, a, b in pairs):
             break
     return _best_witness(printed, correct, pairs)
+
+
+def _refuted_by_difference(printed: Solution, correct: Solution, model: Model) -> Decision | None:
+    """A difference too small to show beside the values, or one that needs extreme rates."""
+    a, b, x, y = as_rational(printed), as_rational(correct), sympy.Dummy(), sympy.Dummy()
+    gap = Combination(x - y, {x: printed, y: correct}) if a is None or b is None else a - b
+    symbols, region = free_symbols(printed) | free_symbols(correct), region_of(model)
+    points = [*region.simple(symbols, 1), *region.scattered(symbols, 8, decades=7)]
+    for point, excess, true in _value_pairs(gap, correct, points, 6):
+        if excess.value and excess.certified:
+            shown = f"the correct value + ({excess.text(3)})"
+            return Decision(
+                "wrong", "certified", DIFFER, Witness(written(point), shown, true.text(6))
+            )
+    return None
 
 
 def _value_pairs(

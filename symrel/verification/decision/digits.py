@@ -109,10 +109,11 @@ def _whole(node: Node) -> int | None:
     return int(number.value) if number and number.unit == 1 else None
 
 
-def rounded_grid(numbers: Collection[PrintedNumber]) -> bool:
+def rounded_grid(numbers: Collection[PrintedNumber], *, figures: int = 4) -> bool:
     """Whether the values of a varied parameter look rounded, as 33.11 or 0.33, 0.67, 1.00 do.
 
-    Plain values, such as 0.1, 0.55, 12.25 or 0.991, 0.992, 0.993, are taken as exact.
+    Plain values, such as 0.1, 0.55, 12.25 or 0.991, 0.992, 0.993, are taken as exact. An
+    uneven grid is rounded if a value has so many `figures`.
     """
     values = sorted({number.value for number in numbers})
     if not all(number.unit for number in numbers) or all(x.denominator == 1 for x in values):
@@ -120,12 +121,12 @@ def rounded_grid(numbers: Collection[PrintedNumber]) -> bool:
     steps = {b - a for a, b in pairwise(values)}
     if len(values) > 2 and len(steps) == 1 and len(_figures(min(steps))) <= 2:
         return False
-    odd = [figures for x in values if x.denominator > 1 and (figures := _figures(x))[-1] != "5"]
-    if any(len(figures) >= 4 for figures in odd):
+    odd = [len(shown) for x in values if x.denominator > 1 and (shown := _figures(x))[-1] != "5"]
+    if max(odd, default=0) >= figures:
         return True
     unit = min(number.unit for number in numbers)
     nearly_even = len(values) > 2 and max(steps) - min(steps) <= unit <= min(steps) / 10
-    return nearly_even and any(len(figures) >= 2 for figures in odd)
+    return nearly_even and max(odd, default=0) >= 2
 
 
 def _figures(value: Fraction) -> str:

@@ -57,6 +57,8 @@ def _normal(term: sympy.Expr) -> sympy.Expr:
     """One spelling for the many of an irreducible term."""
     if isinstance(term, sympy.Integral):
         term = _over_all_time(term)
+    elif term.is_Pow and not term.exp.is_Integer and term.base.is_rational_function():
+        term = sympy.factor(term.base) ** term.exp
     return sympy.expand(term)
 
 

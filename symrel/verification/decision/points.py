@@ -39,8 +39,9 @@ def concrete_laws(model: Model, family: str) -> dict[str, sympy.Expr]:
         for name, term in model.terms_in_force.items()
         if model.laws[name].is_open and isinstance(term, LawTerm)
     ]
+    first = {"erlang": [2], "uniform": [0]}.get(family, [])
     return {
-        name: LawTerm(Keyword(family), *([2] if family == "erlang" else []), n)
+        name: LawTerm(Keyword(family), *first, n)
         for n, name in enumerate(names, 2 if family == "erlang" else 1)
     }
 

@@ -25,7 +25,7 @@ from symrel.formula.solutions import (
 )
 from symrel.model.model import Model
 from symrel.notation.names import s, t
-from symrel.notation.tree import Name, Node, Number, children, with_children
+from symrel.notation.tree import Name, Node, Number, children, walk, with_children
 from symrel.verification.decision.comparison import Decision, undecided
 from symrel.verification.decision.digits import PrintedNumber
 from symrel.verification.decision.exponentials import exponential_polynomial, transform_of
@@ -39,10 +39,13 @@ _acb: Any = flint.acb
 _arb: Any = flint.arb
 
 
+def _places(number: Number) -> int:
+    return len(number.text.lower().partition("e")[0].partition(".")[2])
+
+
 def may_be_rounded(number: Number) -> bool:
     """Whether a decimal has so many digits that it may be rounded: 0.37 has, 0.5 has not."""
-    places = len(number.text.lower().partition("e")[0].partition(".")[2])
-    printed = PrintedNumber.of(number)
+    places, printed = _places(number), PrintedNumber.of(number)
     return bool(printed and places and (places >= 4 or printed.digits + min(places, 2) >= 4))
 
 
@@ -113,6 +116,22 @@ def compare_rounded(
             method: Method = "numerical" if numerical_parts(correct) else "certified"
             return Decision("wrong", method, reason, beyond or witness, tuple(faults or ()))
         return _by_fitting(printed, solution, correct, model, witness)
+
+
+def with_equally_short(
+    node: Node, convert: Callable[[Node], sympy.Expr]
+) -> tuple[Loose, Loose] | None:
+    """A formula with its short decimals loose, and with all loose; None if it has no short ones.
+
+    In 0.91 + 0.09 exp(-t), 0.09 is short, but has as many places as a decimal that may be rounded.
+    """
+    numbers = [part for part in walk(node) if isinstance(part, Number)]
+    places = {_places(number) for number in numbers if may_be_rounded(number)}
+    short = {x for x in numbers if _places(x) in places - {1} and not may_be_rounded(x)}
+    if not short:
+        return None
+    alone = Loose.of(node, convert, short.__contains__)
+    return alone, Loose.of(node, convert, lambda x: x in short or may_be_rounded(x))
 
 
 def _beyond_rounding(

@@ -142,8 +142,13 @@ class Bounds(NamedTuple):
         if mpmath.isinf(estimate.value):
             return Bounds(float(estimate.value), float(estimate.value))
         value, error = _enclosed(estimate.value), _enclosed(estimate.error).high
+        if isinstance(error, float):
+            return Bounds(-error, error)
         error *= 1 if estimate.certified else _SAFETY
-        return Bounds(value.low - error, value.high + error)
+        # An infinite end stays apart: adding a vast fraction to a float would overflow.
+        low = value.low if isinstance(value.low, float) else value.low - error
+        high = value.high if isinstance(value.high, float) else value.high + error
+        return Bounds(low, high)
 
     def apart_from(self, other: Bounds) -> bool:
         return self.high < other.low or other.high < self.low

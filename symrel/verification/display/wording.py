@@ -48,14 +48,20 @@ def witness_text(verdict: Verdict) -> str:
     return str(Witness(at, witness.printed, witness.correct))
 
 
-def correct_to_show(verdict: Verdict) -> Formula | None:
-    """The correct formula of a wrong claim, if it is one and a reader can take it in."""
+def correct_formula(verdict: Verdict) -> Formula | None:
+    """The formula that should replace a wrong claim that no small edit mends."""
     formula = verdict.correct
     if verdict.verdict != "wrong" or formula is None or verdict.mended is not None:
         return None
     if numerical_parts(formula.solution) or not (free_symbols(formula.solution) or formula.laws):
         return None
-    if (formula.size or 0) > _LONGEST and not formula.laws:
+    return formula
+
+
+def correct_to_show(verdict: Verdict) -> Formula | None:
+    """The correct formula, if a reader can take it in."""
+    formula = correct_formula(verdict)
+    if formula is None or ((formula.size or 0) > _LONGEST and not formula.laws):
         return None
     form = formula.form()
     nodes = [form.body, *(body for _, body in form.where)]

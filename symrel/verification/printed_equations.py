@@ -1,0 +1,94 @@
+"""Printed equations, sorted into the rows of P' = G P and other relations between probabilities."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import sympy
+
+from symrel.algebra.rational import is_zero
+from symrel.errors import InputError
+from symrel.model.model import Model
+from symrel.notation.atoms import AtTime, Domain, MeasureAtom, TimeDerivative
+from symrel.notation.names import s
+from symrel.notation.reader import Equation
+from symrel.notation.writer import plain
+from symrel.readers.equations import LinearSystem, Row, equations_in, row_of, state_of
+from symrel.readers.leaks import Coefficients
+from symrel.verification.claim import Claim
+
+_ZERO = sympy.S.Zero
+
+
+@dataclass(frozen=True)
+class Relation:
+    """One equation, with abbreviations written out."""
+
+    left: sympy.Expr
+    right: sympy.Expr
+    name: str
+    state: str | None = None
+    """The state whose row of G it is read as, if any."""
+
+
+def in_domain(expr: sympy.Expr, domain: Domain) -> sympy.Expr:
+    """An expression with its functions of time taken as transforms, or in the long run."""
+    timed = [x for x in expr.atoms(MeasureAtom) if x.content.domain is Domain.TIME]
+    return expr.xreplace({x: MeasureAtom(replace(x.content, domain=domain)) for x in timed})
+
+
+def read_equations(
+    claim: Claim, true: Coefficients | None
+) -> tuple[LinearSystem, tuple[Relation, ...]]:
+    """The rows and initial conditions of a claim, and all its equations but the latter.
+
+    `true` is the model's G. Without one, no equation is a row.
+    """
+    rows: dict[str, tuple[Row, Equation]] = {}
+    initial, relations = {}, []
+    for equation in equations_in(claim.content, claim.vocabulary.scope):
+        left, right = _sides(claim, equation)
+        if isinstance(left, AtTime) and left.args[1] == 0 and not right.has(MeasureAtom):
+            initial[state_of(left.args[0])] = right
+            continue
+        readings = [] if true is None else [x for x in _rows(left, right) if x.state not in rows]
+        row = min(readings, key=lambda x: _misfit(x, true or {}, claim.model), default=None)
+        if row:
+            rows[row.state] = row, equation
+        name = equation.label or f"{plain(equation.left)} = {plain(equation.right)}"
+        relations.append(Relation(left, right, name, row.state if row else None))
+    return LinearSystem.of(rows.values(), initial), tuple(relations)
+
+
+def _sides(claim: Claim, equation: Equation) -> tuple[sympy.Expr, sympy.Expr]:
+    """Beside s, a bare P0 is a transform and P0(0) is the model's initial probability."""
+    left, right = (claim.vocabulary.expr(node) for node in (equation.left, equation.right))
+    pair = sympy.Tuple(left, right)
+    if any(x.args[1].free_symbols for x in pair.atoms(AtTime)):
+        raise InputError("Difference equations are not read. Give their limit, with P0'(t).")
+    if not pair.has(s) or pair.has(TimeDerivative):
+        return left, right
+    starts = {
+        x: claim.model.initial.get(state_of(x.args[0]), _ZERO)
+        for x in pair.atoms(AtTime)
+        if x.args[1] == 0
+    }
+    left, right = (in_domain(x.xreplace(starts), Domain.LAPLACE) for x in (left, right))
+    return left, right
+
+
+def _rows(left: sympy.Expr, right: sympy.Expr) -> Iterator[Row]:
+    """In a balance equation, either side may be the flow out of a state."""
+    for sides in ((left, right), (right, left)):
+        with suppress(InputError):
+            yield row_of(*sides)
+
+
+def _misfit(row: Row, true: Coefficients, model: Model) -> int:
+    columns = {*row.coefficients, *(j for i, j in true if i == row.state)}
+    return sum(
+        not is_zero(model.resolve(row.coefficients.get(j, _ZERO) - true.get((row.state, j), _ZERO)))
+        for j in columns
+    )

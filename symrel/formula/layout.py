@@ -6,6 +6,7 @@ LaTeX widths are in TeX points, for 10-point type. A width of None leaves every 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from math import inf
 from types import MappingProxyType
 
@@ -47,6 +48,12 @@ def latex_blocks(
     """The formula, then each of its parts, as a displayed equation of its own."""
     column, rows = _set(form, left, width, symbols)
     return [column.display([row]) for row in rows]
+
+
+def fitted(form: Form, *, width: float, symbols: Symbols = _NO_SYMBOLS) -> Form:
+    """The form with N/D for each fraction that is wider than a line."""
+    _, ((_, body), *parts) = _set(form, None, width, symbols)
+    return replace(form, body=body, where=tuple((left, right) for left, right in parts if left))
 
 
 def break_equation(

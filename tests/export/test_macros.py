@@ -57,3 +57,10 @@ def test_two_names_for_one_macro_are_refused():
     formula = symrel.derive("duplex", "P[S0, S1]")
     with pytest.raises(InputError, match="one macro"):
         macros({"P[S0, S1]": formula, "P[S0,S1]": formula})
+
+
+def test_a_formula_alone_goes_by_its_measure():
+    formula = symrel.derive("duplex", "mtsf")
+    assert symrel.macros(formula) == symrel.macros({"mtsf": formula})
+    with pytest.raises(symrel.InputError, match="mapping from names to formulas"):
+        symrel.macros({"mtsf": "1/lambda"})

@@ -57,3 +57,9 @@ def test_every_key_and_setting_is_kept():
     again = symrel.loads(model_file(model))
     assert content(again) == content(model)
     assert again.laws["g"].moment(1) == model.laws["g"].moment(1)
+
+
+@pytest.mark.parametrize("write", [symrel.model_file, symrel.prism_file])
+def test_a_bundled_name_and_settings_do_for_a_model(write):
+    assert write("duplex", at={"mu": 3}) == write(symrel.load("duplex").fix({"mu": 3}))
+    assert write("duplex", at={"mu": 3}) != write("duplex")

@@ -7,6 +7,7 @@ import xml.etree.ElementTree as ElementTree
 import zipfile
 from functools import cache
 from html import unescape
+from itertools import pairwise
 
 import pytest
 import sympy
@@ -14,7 +15,15 @@ import sympy
 from symrel.analysis.derive import derive
 from symrel.errors import InputError, MissingExtraError, UnsupportedError
 from symrel.export.document import html, latex, word
-from symrel.export.document.structure import Comparison, Document, Flagged, Heading, Table
+from symrel.export.document.structure import (
+    Comparison,
+    Display,
+    Document,
+    Flagged,
+    Heading,
+    Paragraph,
+    Table,
+)
 from symrel.export.report import report
 from symrel.export.reports.referee import referee_report
 from symrel.limits import Limits
@@ -25,7 +34,7 @@ from symrel.notation.tree import Marked, Name, walk
 from symrel.readers.bundled import bundled_names
 from symrel.readers.loading import load
 from symrel.verification.api import audit
-from tests.support.audits import bundled_audit
+from tests.support.audits import audit_of_text, bundled_audit
 from tests.support.command import run
 from tests.support.reports import (
     document_of,
@@ -192,6 +201,8 @@ def test_a_word_file_holds_native_equations(name, tmp_path):
     assert len(body.findall(".//{*}oMathPara")) > 20
     assert body.findall(".//{*}oMath//{*}f")
     assert not re.search(r"[$\\]", word_text(body)), "Pandoc leaves as TeX what it cannot convert"
+    signs = {x.text for x in body.findall(".//{*}oMath//{*}t")}
+    assert not signs & {"*", "&"}, "LibreOffice shows these as errors"
     assert bool(body.findall(".//{*}borderBox")) == name.endswith("audit")
 
 
@@ -236,6 +247,37 @@ def test_the_referee_sees_the_differing_terms_and_the_wrong_cells(nasty_audit):
 )
 def test_the_tradition_suits_the_model(name, heading):
     assert Heading(heading) in document_of(name).blocks
+
+
+def test_no_float_parts_a_sentence_from_its_equations():
+    blocks = document_of("abhilasha").blocks
+    before = {type(a) for a, b in pairwise(blocks) if isinstance(b, Display)}
+    assert before == {Paragraph}
+
+
+def test_a_long_constant_hazard_is_written_once():
+    source, _ = latex.render(document_of("catastrophic/copula"), name="report")
+    assert source.count(r"\log") == 1
+
+
+def test_a_hazard_is_not_hidden_from_a_sensitivity(tmp_path):
+    arrows, laws = "S0 -> S1 : g\nS1 -> S0 : mu", {"g": "exponential(exp(c))"}
+    model = Model.from_transitions(arrows, down=["S1"], laws=laws)
+    path = report(model, tmp_path / "a.tex", measures="diff(mtsf, c)")
+    assert "= -e^{-c}" in path.read_text(encoding="utf-8")
+
+
+def test_a_step_is_written_as_an_indicator(tmp_path):
+    arrows, laws = "S0 -> S1 : g\nS1 -> S0 : mu", {"g": "deterministic(T)"}
+    model = Model.from_transitions(arrows, down=["S1"], laws=laws)
+    path = report(model, tmp_path / "a.tex", measures="survival(g, t)")
+    assert r"= \mathbf{1}_{\{t < T\}}" in path.read_text(encoding="utf-8")
+
+
+def test_the_referee_is_told_of_a_correct_formula_that_is_too_long(tmp_path):
+    text = '[[claim]]\nmeasure = "availability(t)"\nprinted = "1"'
+    found = audit_of_text(tmp_path, text, "mangla")
+    assert "The correct formula is too long to print" in text_of(found, tmp_path)
 
 
 def test_a_measure_that_cannot_be_had_is_said_so_in_its_place(tmp_path):

@@ -285,6 +285,21 @@ def test_every_equation_is_true_in_each_tradition(text, method):
     assert [look for look, meanings in looks.items() if meanings > 1] == []
 
 
+def test_a_start_that_is_never_returned_to_has_a_supplementary_report():
+    model = loads("""
+        down = ["S3", "S4"]
+        clocks = "restart"
+        laws = { g = "general", h = "general", f = "general", k = "general" }
+        transitions = [
+            "S9 -> S0 : w", "S0 -> S1 : a", "S0 -> S2 : b", "S1 -> S0 : g(x)", "S1 -> S3 : c",
+            "S1 -> S2 : v", "S2 -> S0 : h(x)", "S2 -> S4 : d", "S3 -> S1 : f(x)", "S4 -> S2 : k(x)",
+        ]
+    """)
+    equations = list(equations_of(model_report(model, 345, method="supplementary-variable")))
+    assert len(equations) > 20
+    assert untrue(model, equations) == []
+
+
 def test_a_dropped_term_would_be_noticed():
     equations = list(equations_of(document_of("abhilasha")))
     sums = [x for x in equations if isinstance(x.right, Sum) and "part" not in meaning(x.left)]

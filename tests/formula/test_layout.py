@@ -139,7 +139,7 @@ def test_latex_with_parts_holds_as_a_printed_claim(model, measure, width):
 
 
 def test_parts_that_define_each_other_are_refused():
-    with pytest.raises(NotationError, match="after the parts that use it"):
+    with pytest.raises(NotationError, match="defined in terms of itself"):
         parse(r"a, \quad \text{where } a = 1 + b, \quad b = 2 a")
 
 

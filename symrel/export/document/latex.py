@@ -27,7 +27,14 @@ from symrel.export.document.structure import (
     Text,
     inlines,
 )
-from symrel.export.document.typesetting import Typesetter
+from symrel.export.document.typesetting import (
+    CHARACTER,
+    PADDING,
+    Typesetter,
+    cell_length,
+    column_widths,
+    panels_of,
+)
 from symrel.formula import layout
 from symrel.formula.typesetting.metrics import latex_width
 from symrel.notation.escaping import latex_text
@@ -44,20 +51,22 @@ _PREAMBLE = r"""\usepackage[T1]{fontenc}
 \renewcommand{\topfraction}{0.9}
 \renewcommand{\textfraction}{0.08}
 \renewcommand{\floatpagefraction}{0.8}
+\makeatletter\setlength{\@fptop}{0pt}\setlength{\@fpsep}{20pt}\makeatother
 \raggedbottom"""
 
 _FIT = r"""% Shrinks a table or a matrix, but only if it is wider than the text.
 \providecommand{\symrelfit}[1]{\sbox0{#1}%
   \ifdim\wd0>\linewidth\resizebox{\linewidth}{!}{\usebox0}\else\usebox0\fi}"""
 
+_OPENING = r"\begingroup\allowdisplaybreaks\sloppy\jot=5pt"
+
 _PAGE_WIDTH = 440
 _SPAN = 2 * layout.TWO_COLUMN + 10
 """The width of two columns together."""
 _PAGE_LINES = 42
 """The lines of a table that surely fit one page."""
-_CHARACTER, _WIDE_CHARACTER = 4.9, 5.5
-"""The mean width of a character of a table, in points, and what it can be in one word."""
-_PADDING = 12
+_WIDE_CHARACTER = 5.5
+"""What the mean width of a character can be within one word, in points."""
 _LONGEST_WORD = 20
 
 
@@ -77,9 +86,9 @@ def render(
     for before, block in zip([None, *document.blocks], document.blocks, strict=False):
         # A blank line beside a display would end the paragraph that the display is part of.
         kinds = {type(before), type(block)}
-        is_joined = kinds & {Paragraph, Table, Figure} and kinds & {Display, Matrix}
+        is_joined = Paragraph in kinds and kinds & {Display, Matrix}
         body += "\n" * (0 if before is None else 1 if is_joined else 2) + renderer.block(block)
-    body = f"{_FIT}\n\\begingroup\\allowdisplaybreaks\\sloppy\n\n{body}\n\n\\par\\endgroup\n"
+    body = f"{_FIT}\n{_OPENING}\n\n{body}\n\n\\par\\endgroup\n"
     if fragment:
         return f"% The preamble needs:\n% {PACKAGES}\n{body}", renderer.files
     lines = [
@@ -197,14 +206,11 @@ class _Renderer:
 
     def _table(self, table: Table) -> Iterator[str]:
         """A table in as many pieces as it takes for each to fit a page."""
-        cells = [table.header, *table.rows]
-        widths = [
-            _CHARACTER * max(map(_length, column)) + _PADDING for column in zip(*cells, strict=True)
-        ]
+        widths = column_widths(table)
         spans = bool(table.caption) and self._width < min(self._span, sum(widths))
         room = self._span if spans else self._width
         wraps = "p" in table.alignment and sum(widths) > room
-        panels = [list(range(len(widths)))] if wraps else _panels(widths, room, table.together)
+        panels = [list(range(len(widths)))] if wraps else panels_of(widths, room, table.together)
         wrap = _wrapping_width(table, widths, room) if wraps else inf
         caption = f"\\caption{{{self.text(table.caption)}}}\\label{{{self._key(table.label)}}}"
         for panel in panels:
@@ -271,47 +277,24 @@ def _equations(rows: Sequence[str], numbered: bool) -> str:
     return _environment(name + "*" * (not numbered), " \\\\\n".join(rows))
 
 
-def _length(text: Text) -> float:
-    """About how many characters wide a cell is."""
-    total = 0.0
-    for inline in inlines(text):
-        match inline:
-            case Maths(latex):
-                total += latex_width(latex) / _CHARACTER
-            case Strong(words) | Code(words) | Flagged(words) | Reference(words) | str(words):
-                total += len(words)
-    return total
-
-
 def _wrapping_width(table: Table, widths: Sequence[float], room: float) -> float:
     """What the other columns leave for each one that wraps."""
     pairs = zip(table.alignment, widths, strict=True)
-    taken = sum(_PADDING if letter == "p" else width for letter, width in pairs)
-    return max((room - taken) / table.alignment.count("p"), 4 * _CHARACTER)
+    taken = sum(PADDING if letter == "p" else width for letter, width in pairs)
+    return max((room - taken) / table.alignment.count("p"), 4 * CHARACTER)
 
 
 def _pages(table: Table, wrap: float) -> Iterator[list[Sequence[Text]]]:
     """The rows in runs that fit a page, when the columns that wrap are so many points wide."""
-    per_line = wrap / _CHARACTER
+    per_line = wrap / CHARACTER
     rows: list[Sequence[Text]] = []
     lines = 0.0
     for row in table.rows:
         cells = zip(table.alignment, row, strict=True)
-        height = 1 + max(_length(cell) // per_line * (letter == "p") for letter, cell in cells)
+        height = 1 + max(cell_length(cell) // per_line * (letter == "p") for letter, cell in cells)
         if rows and lines + height > _PAGE_LINES:
             yield rows
             rows, lines = [], 0
         rows.append(row)
         lines += height
     yield rows
-
-
-def _panels(widths: Sequence[float], room: float, together: int) -> list[list[int]]:
-    """The columns in groups that nearly fit the room, each group led by the first column."""
-    panels = [[0]]
-    for first in range(1, len(widths), together):
-        group = range(first, first + together)
-        if len(panels[-1]) > 1 and sum(widths[j] for j in [*panels[-1], *group]) > 1.15 * room:
-            panels.append([0])
-        panels[-1] += group
-    return panels

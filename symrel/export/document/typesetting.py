@@ -4,38 +4,39 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 
 from symrel.export.document.structure import (
     Block,
+    Code,
     Display,
     Document,
     Equation,
     Figure,
+    Flagged,
     Heading,
+    Maths,
     Matrix,
+    Reference,
+    Strong,
     Table,
+    Text,
+    inlines,
 )
 from symrel.formula import layout
 from symrel.formula.forms.form import Form
-from symrel.formula.typesetting.fitting import rows_of
 from symrel.formula.typesetting.metrics import latex_width
-from symrel.formula.typesetting.page import Column
 from symrel.notation import writer
 
 MARGINS = 42
 """The points that the indent and the number of an equation take."""
 _GAP = 20
 """The points between equations that share a row."""
+CHARACTER = 4.9
+"""The mean width of a character of a table, in points."""
+PADDING = 12
+"""The points between the columns of a table."""
 _LAST_LINE_END = re.compile(r"\s*(\\end\{(split|aligned|gathered|multlined)\}\s*)*$")
-
-
-def fitted(form: Form, width: float, symbols: Mapping[str, str]) -> Form:
-    """The form with N/D for each fraction that is wider than a line."""
-    nodes = [form.body, *(side for part in form.where for side in part)]
-    (_, body), *parts = rows_of(form, None, Column(nodes, width, symbols).share, on_pages=True)
-    return replace(form, body=body, where=tuple((left, right) for left, right in parts if left))
 
 
 class Typesetter:
@@ -71,7 +72,10 @@ class Typesetter:
 
     def formula(self, form: Form, width: float) -> list[str]:
         """A row for a formula, and one for each of its parts."""
-        return layout.latex_blocks(form, None, width=width, symbols=self._symbols)
+        formula, *parts = layout.latex_blocks(form, None, width=width, symbols=self._symbols)
+        announced = formula + r", \quad \text{where}"
+        has_room = "\\\\" not in formula and latex_width(announced) <= width
+        return [announced if parts and has_room else formula, *parts]
 
     def matrix(self, matrix: Matrix) -> str:
         rows = (" & ".join(writer.latex(x, self._symbols) for x in row) for row in matrix.rows)
@@ -105,6 +109,35 @@ def _packed(rows: list[str], width: float) -> list[str]:
 
 def _punctuated(row: str, mark: str) -> str:
     return _LAST_LINE_END.sub(lambda end: mark + end[0], row, count=1)
+
+
+def cell_length(text: Text) -> float:
+    """About how many characters wide a cell is."""
+    total = 0.0
+    for inline in inlines(text):
+        match inline:
+            case Maths(latex):
+                total += latex_width(latex) / CHARACTER
+            case Strong(words) | Code(words) | Flagged(words) | Reference(words) | str(words):
+                total += len(words)
+    return total
+
+
+def column_widths(table: Table) -> list[float]:
+    """The points that each column takes if nothing in it wraps."""
+    columns = zip(table.header, *table.rows, strict=True)
+    return [CHARACTER * max(map(cell_length, column)) + PADDING for column in columns]
+
+
+def panels_of(widths: Sequence[float], room: float, together: int) -> list[list[int]]:
+    """The columns in groups that nearly fit the room, each group led by the first column."""
+    panels = [[0]]
+    for first in range(1, len(widths), together):
+        group = range(first, first + together)
+        if len(panels[-1]) > 1 and sum(widths[j] for j in [*panels[-1], *group]) > 1.15 * room:
+            panels.append([0])
+        panels[-1] += group
+    return panels
 
 
 class Numbering:

@@ -10,7 +10,8 @@ import json
 import re
 import zipfile
 from base64 import b64encode
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from math import inf
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, TypeAlias
@@ -36,7 +37,13 @@ from symrel.export.document.structure import (
     Text,
     inlines,
 )
-from symrel.export.document.typesetting import Numbering, Typesetter
+from symrel.export.document.typesetting import (
+    CHARACTER,
+    Numbering,
+    Typesetter,
+    column_widths,
+    panels_of,
+)
 
 Element: TypeAlias = dict[str, Any]
 
@@ -45,6 +52,15 @@ WIDTH = 400
 _PLAIN: list[Any] = ["", [], []]
 _ALIGNMENT = {"l": "AlignLeft", "p": "AlignLeft", "r": "AlignRight"}
 _NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+_TEXT_WIDTH = 468
+_TABLE_SCALE = 1.2
+"""How much wider a table is here than in the small type of the LaTeX."""
+_EQUATION_NUMBER = r"<w:p>(?:(?!<m:|</w:p>).)*>\(\d+\)</w:t></w:r></w:p></w:tc></w:tr>"
+_CENTRED_APART = '<w:spacing w:after="120" w:before="180"/><w:jc w:val="center"/>'
+_RULES = (
+    '<w:jc w:val="center"/><w:tblBorders>'
+    '<w:top w:val="single" w:sz="8"/><w:bottom w:val="single" w:sz="8"/></w:tblBorders>'
+)
 
 # From Pandoc's blue sans-serif to the look of a manuscript: pattern, replacement.
 _RESTYLING = {
@@ -54,13 +70,33 @@ _RESTYLING = {
             r"<w:rFonts [^>]*Theme=[^>]*>",
             '<w:rFonts w:ascii="Times New Roman" w:hAnsi="Times New Roman"/>',
         ),
+        (r'<w:spacing w:after="120" w:before="0" ?/>', _CENTRED_APART),
+        (r'(?s)(w:styleId="CaptionedFigure".*?<w:keepNext ?/>)', rf"\1{_CENTRED_APART}"),
         (r'<w:sz w:val="24" ?/>', '<w:sz w:val="22"/>'),
         (r'<w:sz w:val="32" ?/>', '<w:sz w:val="24"/>'),
         (r'<w:sz w:val="40" ?/>', '<w:sz w:val="28"/>'),
         (r'<w:sz w:val="56" ?/>', '<w:sz w:val="36"/>'),
     ],
-    "word/document.xml": [(r'<m:jc m:val="center" ?/>', '<m:jc m:val="left"/>')],
+    "word/document.xml": [
+        (r'<m:jc m:val="center" ?/>', '<m:jc m:val="left"/>'),
+        (f"<w:tcPr ?/>(?={_EQUATION_NUMBER})", '<w:tcPr><w:vAlign w:val="center"/></w:tcPr>'),
+        (r'(?=<w:tblLayout [^>]*><w:tblLook w:firstRow="1")', _RULES),
+    ],
 }
+
+_QUAD = 4 * "\N{NO-BREAK SPACE}"
+# LaTeX that comes out right in LibreOffice too, which takes a bare star, "lim" or alignment
+# mark for a broken formula and sets upright letters in italics: pattern, replacement.
+_RESPELLING = [
+    (r"\*|\\ast\b", "\\\\text{\N{ASTERISK OPERATOR}}"),
+    (r"\\mathrm\{", r"\\text{"),
+    (r"\\lim(?=_)", r"\\text{lim}"),
+    (r"\\bar\{", r"\\overline{"),
+    (r"\\qquad", rf"\\text{{{2 * _QUAD}}}"),
+    (r"\\quad", rf"\\text{{{_QUAD}}}"),
+]
+_SPLIT = re.compile(r"\\begin\{split\}(.*)\\end\{split\}", re.DOTALL)
+_TEXT = re.compile(r"(\\text\{(?:\\.|[^{}\\]|\{\})*\})")
 
 
 def require_pandoc() -> Any:
@@ -106,23 +142,45 @@ def _words(text: str) -> list[Element]:
     return [_element("Str", _NOT_IN_XML.sub(" ", text))]
 
 
+def _styled(style: str, words: list[Element]) -> Element:
+    return _element("Div", [["", [], [["custom-style", style]]], [_element("Para", words)]])
+
+
+def _maths(latex: str, kind: str) -> Element:
+    if split := _SPLIT.fullmatch(latex):
+        lines = re.sub(r"(?<!\\)&", "", split[1])
+        latex = rf"\begin{{array}}{{l}}{lines}\end{{array}}"
+    pieces = _TEXT.split(latex)
+    for pattern, replacement in _RESPELLING:
+        pieces[::2] = (re.sub(pattern, replacement, piece) for piece in pieces[::2])
+    return _element("Math", [_element(kind), "".join(pieces)])
+
+
 def _displayed(latex: str) -> Element:
-    return _element("Para", [_element("Math", [_element("DisplayMath"), latex])])
+    return _element("Plain", [_maths(latex, "DisplayMath")])
+
+
+def _shares(widths: Sequence[float], alignment: str) -> list[float]:
+    """The columns' shares of the text's width. Those that wrap give way first, the widest most."""
+    room = _TEXT_WIDTH / _TABLE_SCALE
+    most, fitting = max(widths), list(widths)
+    while sum(fitting) > room and (most := most - CHARACTER) > 10 * CHARACTER:
+        fitting = [min(x, most) if a == "p" else x for x, a in zip(widths, alignment, strict=True)]
+    return [width / max(room, sum(fitting)) for width in fitting]
 
 
 def _grid(
     header: Sequence[list[Element]],
     rows: Sequence[Sequence[list[Element]]],
     alignment: str,
-    shares: Sequence[float] = (),
+    shares: Sequence[float],
 ) -> Element:
-    """A table whose cells hold blocks. Word chooses the widths unless `shares` gives them."""
+    """A table whose cells hold blocks, and whose columns take `shares` of the text's width."""
 
     def line(cells: Sequence[list[Element]]) -> list[Any]:
         return [_PLAIN, [[_PLAIN, _element("AlignDefault"), 1, 1, cell] for cell in cells]]
 
     widths = [_element("ColWidth", share) for share in shares]
-    widths = widths or [_element("ColWidthDefault")] * len(alignment)
     columns = [[_element(_ALIGNMENT[a]), w] for a, w in zip(alignment, widths, strict=True)]
     head = [_PLAIN, [line(header)] if header else []]
     body = [_PLAIN, 0, [], [line(row) for row in rows]]
@@ -140,7 +198,7 @@ class _Renderer:
     def _inline(self, inline: Inline) -> list[Element]:
         match inline:
             case Maths(latex):
-                return [_element("Math", [_element("InlineMath"), latex])]
+                return [_maths(latex, "InlineMath")]
             case Strong(text):
                 return [_element("Strong", _words(text))]
             case Code(text):
@@ -178,18 +236,28 @@ class _Renderer:
                 row = [list(map(_displayed, side)) for side in broken]
                 titles = [self._cell(title) for title, _ in sides]
                 return [_grid(titles, [row], "l" * len(sides), [share] * len(sides))]
-            case Table(header, body, alignment):
-                rows = [list(map(self._cell, row)) for row in body]
-                grid = _grid(list(map(self._cell, header)), rows, alignment)
-                return [*self._caption(block, "Table Caption"), grid]
+            case Table():
+                return [*self._caption(block, "Table Caption"), *self._panels(block)]
             case Figure(picture):
                 source = "data:image/png;base64," + b64encode(picture.image("png")).decode()
                 size = [["width", f"{min(picture.width, 460) / 72:.2f}in"]]
                 image = _element("Image", [["", [], size], [], [source, ""]])
-                return [_element("Para", [image]), *self._caption(block, "Image Caption")]
+                return [
+                    _styled("Captioned Figure", [image]),
+                    *self._caption(block, "Image Caption"),
+                ]
+
+    def _panels(self, table: Table) -> Iterator[Element]:
+        """A table, in several if it has too many columns for the page."""
+        widths = column_widths(table)
+        room = inf if "p" in table.alignment else _TEXT_WIDTH / _TABLE_SCALE / 1.15
+        for panel in panels_of(widths, room, table.together):
+            header, *rows = ([self._cell(x[i]) for i in panel] for x in (table.header, *table.rows))
+            alignment = "".join(table.alignment[i] for i in panel)
+            yield _grid(header, rows, alignment, _shares([widths[i] for i in panel], alignment))
 
     def _caption(self, block: Table | Figure, style: str) -> list[Element]:
         if not block.caption:
             return []
         words = self.text([Strong(self._numbering.prefix(block)), *inlines(block.caption)])
-        return [_element("Div", [["", [], [["custom-style", style]]], [_element("Para", words)]])]
+        return [_styled(style, words)]

@@ -32,13 +32,12 @@ class Lettering:
 
     def size(self, size: float) -> tuple[float, float]:
         """The width and height in points, with some to spare for TeX's own fonts."""
-        from matplotlib.textpath import text_to_path
-
         drawn = self.for_matplotlib(size)
-        width, height, _ = text_to_path.get_text_width_height_descent(
-            drawn["s"], drawn["fontproperties"], ismath=drawn["parse_math"]
+        scale = size / LABEL_SIZE
+        width, height = _extent(drawn["s"], drawn["parse_math"])
+        return scale * width * (1.06 if drawn["parse_math"] else 1.14), max(
+            scale * height, 0.8 * size
         )
-        return width * (1.06 if drawn["parse_math"] else 1.14), max(height, 0.8 * size)
 
 
 @cache
@@ -49,11 +48,19 @@ def _font(size: float) -> Any:
 
 
 @cache
-def _parses(maths: str) -> bool:
+def _extent(words: str, is_maths: bool) -> tuple[float, float]:
+    """The width and the height of a label."""
     from matplotlib.textpath import text_to_path
 
+    width, height, _ = text_to_path.get_text_width_height_descent(
+        words, _font(LABEL_SIZE), is_maths
+    )
+    return width, height
+
+
+def _parses(maths: str) -> bool:
     try:
-        text_to_path.get_text_width_height_descent(f"${maths}$", _font(LABEL_SIZE), ismath=True)
+        _extent(f"${maths}$", True)
     except ValueError:
         return False
     return True

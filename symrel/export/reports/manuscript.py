@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -26,14 +26,15 @@ from symrel.export.document.structure import (
     Text,
     inlines,
 )
-from symrel.export.document.typesetting import fitted
 from symrel.export.drawing.graph import state_label
+from symrel.export.reports.laws import with_named_rates
 from symrel.export.reports.parts import Parts
 from symrel.export.reports.prose import prose, series
 from symrel.export.reports.symbols import Symbols
 from symrel.export.reports.trees import minus, times, total, weighted_sum
+from symrel.formula import layout
 from symrel.formula.forms.choose import make_form
-from symrel.formula.forms.form import Balance, Form
+from symrel.formula.forms.form import Form
 from symrel.formula.forms.trees import replaced
 from symrel.formula.solutions import Combination, Solution
 from symrel.model.model import Model
@@ -70,15 +71,16 @@ class TooLongError(UnsupportedError):
 
 
 class Manuscript:
-    def __init__(self, model: Model, width: float) -> None:
+    def __init__(self, declared: Model, width: float, measures: Sequence[sympy.Expr]) -> None:
         """`width` is the room for an equation, in points."""
+        self.declared = declared
+        model, self.named_rates = with_named_rates(declared, measures)
         self.model = model
+        """What is derived from: the `declared` model, with `named_rates` as parameters."""
         self.symbols = Symbols(model)
         self.parts = Parts(self.symbols, model.definitions)
         self.blocks: list[Block] = []
         self._width = width
-        self.balance: Callable[[sympy.Expr], Balance | None] = lambda measure: None
-        """The tradition's own equations for a measure, which a long form may solve in steps."""
         self.is_listed = model.dynamics.is_at_hand and len(model.states) <= MOST_STATES
         """Whether the model is small enough to be set out state by state."""
 
@@ -90,15 +92,27 @@ class Manuscript:
         self.blocks.append(Heading(text, level))
 
     def say(self, template: str, *insertions: Inline | Text) -> None:
-        """Add a sentence, to the last paragraph if only floats have come after it."""
-        sentence = prose(template, *insertions)
-        for i, block in reversed(list(enumerate(self.blocks))):
-            if isinstance(block, Paragraph):
-                self.blocks[i] = Paragraph([*inlines(block.text), " ", *sentence])
-                return
-            if not isinstance(block, Table | Figure):
-                break
-        self.blocks.append(Paragraph(sentence))
+        """Add a sentence to the last paragraph, or start one."""
+        sentence, end = prose(template, *insertions), self._end_of_text()
+        if end and isinstance(last := self.blocks[end - 1], Paragraph):
+            self.blocks[end - 1] = Paragraph([*inlines(last.text), " ", *sentence])
+        else:
+            self.blocks.insert(end, Paragraph(sentence))
+
+    def _end_of_text(self) -> int:
+        """Where the text goes on: before the floats, which must not part a sentence."""
+        end = len(self.blocks)
+        while end and isinstance(self.blocks[end - 1], Table | Figure):
+            end -= 1
+        return end
+
+    def _display(self, equations: Sequence[Equation], label: str, packed: bool, mark: str) -> None:
+        dressed = self.dressed
+        shown = [
+            Equation(dressed(x.left), dressed(x.right), x.value and dressed(x.value))
+            for x in equations
+        ]
+        self.blocks.insert(self._end_of_text(), Display(shown, label, packed, mark))
 
     def excuse(self, what: Text, error: SymrelError) -> None:
         """Say, in its place, why something is missing."""
@@ -119,18 +133,10 @@ class Manuscript:
         """
         given = list(equations)
         needed = self.parts.missing(given, with_measures)
-        mark = "," if needed else closing
-        self.blocks.append(Display(self._dressed(given), label, packed, closing=mark))
+        self._display(given, label, packed, "," if needed else closing)
         if needed:
             self.say("where")
-            self.blocks.append(Display(self._dressed(needed), packed=True, closing=closing))
-
-    def _dressed(self, equations: Sequence[Equation]) -> list[Equation]:
-        dressed = self.dressed
-        return [
-            Equation(dressed(x.left), dressed(x.right), x.value and dressed(x.value))
-            for x in equations
-        ]
+            self._display(needed, "", True, closing)
 
     def dressed(self, node: Node) -> Node:
         return self.symbols.dressed(node, self.is_listed)
@@ -140,8 +146,9 @@ class Manuscript:
         return Maths(writer.latex(self.dressed(node), self.symbols.typeset))
 
     def state(self, name: str) -> Inline:
+        """A state within a sentence, where a name that is a word needs quotation marks."""
         label = state_label(name)
-        return Maths(label.maths) if label.maths else name
+        return Maths(label.maths) if label.maths else f"“{name}”"
 
     def states(self, names: Iterable[str], last: str = " and ") -> list[Inline]:
         return series(map(self.state, self.in_order(names)), last)
@@ -188,7 +195,6 @@ class Manuscript:
         hints = replace(
             given,
             names={*given.names, *self.symbols.letters},
-            balance=lambda x: given.balance(x) or self.balance(x),
             kernel=lambda x: None,
             aliases={},
         )
@@ -202,7 +208,7 @@ class Manuscript:
         if (size := sum(node_count(right) for _, right in rows)) > _MOST_NODES:
             raise TooLongError(f"about {size:,} symbols")
         form = self._with_defined_names(form) if self._definitions else form
-        return fitted(form, self._width, self.symbols.typeset)
+        return layout.fitted(form, width=self._width, symbols=self.symbols.typeset)
 
     def _with_defined_names(self, form: Form) -> Form:
         """A form without the parts that the model's defined names make needless."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from symrel.analysis.derive import default_measures
+from symrel.analysis.derive import default_measures, read_measure
 from symrel.errors import InputError, UnsupportedError, suggestion
 from symrel.export.document.structure import Document
 from symrel.export.document.typesetting import MARGINS
@@ -29,12 +29,12 @@ def model_report(
     model: Model, width: float, measures: Sequence[str] = (), method: str | None = None
 ) -> Document:
     """The report for a text that is `width` points wide."""
-    page = Manuscript(model, width - MARGINS)
-    tradition, obstacle = _suitable(page) if method is None else (_chosen(page, method), "")
     texts = measures or default_measures(model)
+    page = Manuscript(model, width - MARGINS, [read_measure(model, text)[1] for text in texts])
+    tradition, obstacle = _suitable(page) if method is None else (_chosen(page, method), "")
     if not measures and isinstance(tradition, Regenerative):
         texts = sorted(texts, key=lambda text: text != "mtsf")  # its recursion is the simplest
-    wanted = [Wanted.read(model, text) for text in dict.fromkeys(texts)]
+    wanted = [Wanted.read(page.model, text) for text in dict.fromkeys(texts)]
     describe_system(page, tradition.regenerative)
     if obstacle:
         page.say("The derivation is not set out step by step. @", obstacle)
@@ -71,7 +71,7 @@ def _suitable(page: Manuscript) -> tuple[Tradition, str]:
     if not page.is_listed:
         return Tradition(page), ""
     obstacles = []
-    for tradition in _preferences(page.model):
+    for tradition in _preferences(page.declared):
         try:
             return tradition(page), ""
         except REFUSALS as refusal:

@@ -29,12 +29,13 @@ _MOST_EXPONENTIALS = 16
 
 
 def give_numbers(page: Manuscript, wanted: Sequence[Wanted]) -> None:
-    model, start = page.model, len(page.blocks)
+    model, start = page.declared, len(page.blocks)
     page.heading("Numerical results")
     point = model.defaults
     fixed = load_for(model, point, [measure.text for measure in wanted])
     if point:
-        page.say("Unless they are varied, the parameters are @.", _settings(page, point))
+        lead = "Unless they are varied, the" if model.outputs else "The"
+        page.say(lead + " parameters are @.", _settings(page, point))
     opening = page.blocks[start:]
     _values(page, fixed, wanted)
     if not model.varies_with_time:
@@ -50,7 +51,7 @@ def give_numbers(page: Manuscript, wanted: Sequence[Wanted]) -> None:
 
 def _settings(page: Manuscript, point: Mapping[str, sympy.Expr]) -> Text:
     def setting(name: str, value: sympy.Expr) -> Maths:
-        if name in page.model.law_terms:
+        if name in page.declared.law_terms:
             return Maths(
                 rf"{page.maths(LawName(name)).latex} \sim {page.maths(as_given(value)).latex}"
             )
@@ -117,7 +118,7 @@ def _over_time(fixed: Model, wanted: Sequence[Wanted]) -> list[Mapping[str, Any]
 
 def _table(page: Manuscript, output: Mapping[str, Any], label: str) -> None:
     options = {key: output[key] for key in ("vary", "at", "digits") if key in output}
-    values = table(page.model, output["measures"], **options)
+    values = table(page.declared, output["measures"], **options)
 
     def heading(column: Heading) -> Text:
         return [Maths(column.written(lambda node: page.maths(node).latex, " = "))]
@@ -132,14 +133,14 @@ def _plot(page: Manuscript, output: Mapping[str, Any], label: str) -> None:
     from symrel.export.plot import plot
 
     options = {key: output[key] for key in ("vary", "at", "surface", "log") if key in output}
-    picture = _Plot(plot(page.model, output["measures"], **options))
+    picture = _Plot(plot(page.declared, output["measures"], **options))
     page.say("@ shows @.", Reference(label), _subject(page, output))
     page.blocks.append(Figure(picture, _caption(page, output), label))
 
 
 def _subject(page: Manuscript, output: Mapping[str, Any]) -> Text:
     """What a table or a plot holds, in words."""
-    model = page.model
+    model = page.declared
     measures = series(page.maths(Wanted.read(model, text).left) for text in output["measures"])
     varied = [page.maths(Name(name)) for name in output["vary"]]
     words = prose("@ as @ " + ("vary" if len(varied) > 1 else "varies"), measures, series(varied))

@@ -7,10 +7,12 @@ from collections.abc import Iterator
 from symrel.export.document.structure import (
     Block,
     Bullets,
+    Code,
     Comparison,
     Document,
     Flagged,
     Heading,
+    Inline,
     Paragraph,
     Strong,
     Table,
@@ -27,7 +29,6 @@ from symrel.verification.verdict import Audit, Cell, Cells, Verdict, assignments
 _SECTIONS = {
     "wrong": "Results that differ from the model",
     "undecided": "Results that could not be decided",
-    "holds": "Results that hold",
 }
 _METHODS = {
     "exact": "An exact verdict rests on algebra.",
@@ -45,6 +46,8 @@ def referee_report(audit: Audit) -> Document:
         if claims := [claim for claim in audit.claims if claim.verdict == outcome]:
             blocks.append(Heading(title))
             blocks += [block for claim in claims for block in _finding(claim, remarks)]
+    if remarked := [_remark(x, remarks) for x in audit.claims if x and _is_remarkable(x)]:
+        blocks += [Heading("Remarks on results that hold"), Bullets(remarked)]
     if audit.unchecked:
         blocks += [Heading("What was not checked"), Bullets(audit.unchecked)]
     return Document("Check of the printed results", blocks, symbols)
@@ -56,7 +59,7 @@ def _summary(audit: Audit, remarks: Remarks) -> Iterator[Block]:
     yield Heading("Summary")
     yield Paragraph(
         "Each printed result was compared with the one derived from the paper's model. "
-        f"{wording.tally(audit)}. {_explanations(audit)}"
+        f"The check covers {wording.tally(audit)}. {_explanations(audit)}"
     )
     rows: list[list[Text]] = [
         [claim.label, remarks.typeset(claim.subject), _outcome(claim), wording.basis(claim)]
@@ -85,22 +88,41 @@ def _outcome(claim: Verdict) -> Text:
     return [Flagged(claim.verdict)] if claim.verdict == "wrong" else claim.verdict
 
 
+def _is_remarkable(claim: Verdict) -> bool:
+    """Whether there is more to say of a claim that holds than the summary does."""
+    return bool(claim.note or claim.diagnosis or claim.at or claim.method != "exact")
+
+
+def _remark(claim: Verdict, remarks: Remarks) -> Text:
+    points = (x for point in claim.diagnosis for x in (" ", *remarks.typeset(point)))
+    return [Strong(f"{claim.label or claim.subject}: "), *_grounds(claim, remarks), *points]
+
+
+def _grounds(claim: Verdict, remarks: Remarks) -> list[Inline]:
+    sentences = [f"With {assignments(claim.at)}." * bool(claim.at), wording.finding(claim)]
+    found = " ".join(filter(None, sentences))
+    words = [claim.note + " " * bool(claim.note and found), *remarks.typeset(found)]
+    return list(filter(None, words))
+
+
 def _finding(claim: Verdict, remarks: Remarks) -> Iterator[Block]:
     about = "" if claim.subject in claim.label else claim.subject
     colon = ": " * bool(claim.label and about)
     yield Heading([claim.label + colon, *remarks.typeset(about)], 2, numbered=False)
-    sentences = [f"With {assignments(claim.at)}." * bool(claim.at), claim.reason]
-    finding = remarks.typeset(" ".join(filter(None, sentences)))
-    yield Paragraph([claim.note + " " * bool(claim.note), *finding])
+    if grounds := _grounds(claim, remarks):
+        yield Paragraph(grounds)
     if sides := list(_sides(claim)):
         yield Comparison(sides)
+    if len(sides) == 1 and (correct := wording.correct_formula(claim)):
+        command = Code(f'symrel derive MODEL -m "{correct.measure}"')
+        yield Paragraph(prose("The correct formula is too long to print; @ writes it.", command))
     if claim.differences:
         rows: list[list[Text]] = [
             [x.place, [remarks.maths(x.printed)], [remarks.maths(x.correct)]]
             for x in claim.differences
         ]
         yield Table(["Place", "Printed", "Correct"], rows, "ppp")
-    if claim.cells and not claim:
+    if claim.cells:
         yield from _cells(claim.cells, remarks)
     tabled = tuple(difference.place.casefold() for difference in claim.differences)
     points = [point for point in claim.diagnosis if not point.casefold().startswith(tabled)]
@@ -157,4 +179,4 @@ def _cells(cells: Cells, remarks: Remarks) -> Iterator[Block]:
         [next(iter(row.values())).row, *(x for column in columns for x in pair(row.get(column)))]
         for row in rows
     ]
-    yield Table(list(map(remarks.typeset, header)), body, "r" * len(header), together=2)
+    yield Table(list(map(remarks.heading, header)), body, "r" * len(header), together=2)

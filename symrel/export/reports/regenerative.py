@@ -11,7 +11,7 @@ import sympy
 from symrel.derivation.embedded import kernel_form
 from symrel.derivation.paths import Entry, Regeneration, describe
 from symrel.errors import UnsupportedError
-from symrel.export.document.structure import Equation, Reference, Text
+from symrel.export.document.structure import Equation, Maths, Reference, Text
 from symrel.export.reports.manuscript import REFUSALS, Manuscript
 from symrel.export.reports.prose import prose
 from symrel.export.reports.tradition import Tradition, optional_work, rates_among
@@ -82,7 +82,7 @@ class Regenerative(Tradition):
             f"The system regenerates when it enters @ afresh. Let ${big}_{{ij}}(t)$ be the"
             " probability that, after a regeneration in state $i$, it goes straight to state $j$"
             f" by time $t$@. The densities ${small}_{{ij}}(t) = {big}_{{ij}}'(t)$ are",
-            page.states(self._rows),
+            page.states(self._rows, " or "),
             prose(passages) if any(entry.via for entry in self._entries) else "",
         )
         page.show(
@@ -107,7 +107,7 @@ class Regenerative(Tradition):
             if len(onward := _regenerating(row)) > 1 and sum(x.probability for x in onward) == 1
         ]
         if sums:
-            page.say("The ways from one regeneration to the next are exhaustive:")
+            page.say("Over the ways to the next regeneration, they add up to one:")
             page.show(sums, packed=True)
 
     def _times(self) -> None:
@@ -128,9 +128,9 @@ class Regenerative(Tradition):
         if not any(entry.via for entry in self._entries):
             return
         page.say(
-            "The time to the next regeneration is longer where an activity outlasts the first"
-            rf" state. Each way contributes ${m}_{{ij}} = \int_{{0}}^{{\infty}} t \,"
-            rf" {self._density_letter}_{{ij}}(t) \, \mathrm{{d}}t$ to its mean:"
+            "Where an activity goes on into another state, the next regeneration comes later."
+            rf" Each way contributes ${m}_{{ij}} = \int_{{0}}^{{\infty}} t \,"
+            rf" {self._density_letter}_{{ij}}(t) \, \mathrm{{d}}t$ to the mean time until then:"
         )
         longer = [row for row in self._rows.values() if any(x.via for x in row.entries)]
         page.show(
@@ -186,10 +186,12 @@ class Regenerative(Tradition):
             f"{role} {about} from {state}", symbols.on_path(letter, [state]) + "(t)"
         )
 
-    def _convolution(self, sign: str, kind: str) -> tuple[Name, str]:
+    def _convolution(self, sign: str, kind: str, is_used: bool = True) -> tuple[Name, str]:
         """A convolution's sign, and the words that explain it the first time."""
-        words = f"With ${sign}$ for the {kind}," if sign not in self._explained else "Then"
-        self._explained.add(sign)
+        words = "Then"
+        if is_used and sign not in self._explained:
+            words = f"With ${sign}$ for the {kind},"
+            self._explained.add(sign)
         return self.page.symbols.name(kind, sign), words
 
     def _first_passage(self, targets: frozenset[str], left: Node) -> None:
@@ -198,7 +200,11 @@ class Regenerative(Tradition):
         letter, phi = self._unknown(
             "passage", " ".join(page.in_order(targets)), "phi", "psi", "Phi"
         )
-        sign, words = self._convolution(_STIELTJES, "Stieltjes convolution")
+        sign, words = self._convolution(
+            _STIELTJES,
+            "Stieltjes convolution",
+            is_used=any(x.target not in targets for row in rows.values() for x in row.entries),
+        )
 
         def term(entry: Entry) -> Node:
             kernel = _word("Q", entry, Domain.TIME)
@@ -212,9 +218,8 @@ class Regenerative(Tradition):
         page.show(Equation(phi(i), total(map(term, _regenerating(row)))) for i, row in rows.items())
         start = self._start(letter, "**")
         page.say(
-            "These equations are linear in the Laplace–Stieltjes transforms, and @ is"
-            rf" $\lim_{{s \to 0}} (1 - {start})/s$.",
-            page.maths(left),
+            "In the Laplace–Stieltjes transforms, which two stars mark, @.",
+            self._limit(left, f"(1 - {start})/s"),
         )
 
     def _time_spent(self, measure: Measure, reward: Reward, left: Node) -> None:
@@ -257,8 +262,7 @@ class Regenerative(Tradition):
             page.say("where")
             page.show(shown, packed=True)
         page.say(
-            rf"After Laplace transforms, @ is $\lim_{{s \to 0}} s \, {self._start(letter, '*')}$.",
-            page.maths(left),
+            "In the Laplace transforms, @.", self._limit(left, rf"s \, {self._start(letter, '*')}")
         )
 
     def _firings(self, measure: Measure, reward: Reward, left: Node) -> None:
@@ -280,10 +284,12 @@ class Regenerative(Tradition):
         )
         page.show(Equation(value(i), total(map(term, x.entries))) for i, x in self._rows.items())
         page.say(
-            "After Laplace–Stieltjes transforms, @ is"
-            rf" $\lim_{{s \to 0}} s \, {self._start(letter, '**')}$.",
-            page.maths(left),
+            "In the Laplace–Stieltjes transforms, @.",
+            self._limit(left, rf"s \, {self._start(letter, '**')}"),
         )
+
+    def _limit(self, left: Node, transform: str) -> Maths:
+        return Maths(rf"{self.page.maths(left).latex} = \lim_{{s \to 0}} {transform}")
 
     def _start(self, letter: str, stars: str) -> str:
         """The LaTeX of a transform from the initial state, or of its mean over several."""
@@ -300,7 +306,7 @@ class Regenerative(Tradition):
             return
         top, bottom = self._by_state(above), self._by_state(below)
         form = Form("kernel", Quotient(_N, _D), ((_N, top), (_D, bottom)))
-        self.page.say("This gives")
+        self.page.say("In the quantities of the embedded chain, this is")
         self.page.show([Equation(left, top if below == 1 else self.page.parts.adopt(form))])
 
     def _by_state(self, expr: sympy.Expr) -> Node:

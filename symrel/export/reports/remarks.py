@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 from symrel.errors import SymrelError
@@ -36,12 +37,20 @@ class Remarks:
                 start = match.end()
         return [*pieces, sentence[start:]]
 
+    def heading(self, text: str) -> list[Inline]:
+        """A column's heading, which may have been pasted as LaTeX."""
+        if "\\" in text or "{" in text:
+            with suppress(SymrelError):
+                sides = (self.maths(parse(side, self.scope)).latex for side in text.split("="))
+                return [Maths(" = ".join(sides))]
+        return self.typeset(text)
+
     def maths(self, node: Node) -> Maths:
         return Maths(writer.latex(node, self.symbols))
 
     def _formula(self, text: str) -> Maths | None:
         has_greek = any(split_name(name)[0] in GREEK for name in re.findall(r"[A-Za-z]\w*", text))
-        if not (has_greek or "*" in text or re.fullmatch(r"-[\d.]+", text)):
+        if not (has_greek or "*" in text or re.fullmatch(r"-[\d./]+", text)):
             return None
         try:
             node = parse(text, self.scope)

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
 
 import sympy
 
-from symrel.derivation.paths import describe
+from symrel.algebra.rational import RationalFunction
+from symrel.derivation.paths import Regeneration, describe
 from symrel.derivation.supplementary import Inflow, StateEquation, supplementary_view
 from symrel.errors import UnsupportedError
 from symrel.export.document.structure import Equation, Reference
 from symrel.export.reports.manuscript import REFUSALS, Manuscript
-from symrel.export.reports.renewal import renewal_balance, renewal_moves
 from symrel.export.reports.tradition import ByStateProbabilities
 from symrel.export.reports.trees import probability, times, total, weighted_sum
 from symrel.notation.atoms import Domain, Hazard, LawName, Measure
@@ -43,7 +42,6 @@ class Supplementary(ByStateProbabilities):
         except REFUSALS as refusal:
             self.page.excuse("The solution in the age", refusal)
         else:
-            self.page.balance = partial(renewal_balance, self.model)
             self.solve_for(Domain.LAPLACE, wanted, "The solution is")
         limit = rf"{self._letter}_{{i}} = \lim_{{s \to 0}} s {self._letter}_{{i}}^{{*}}(s)"
         self.solve_for(Domain.LONG_RUN, wanted, f"The long-run probabilities ${limit}$ are")
@@ -122,11 +120,10 @@ class Supplementary(ByStateProbabilities):
                 rf" activity with density $g$ and survival function $\bar{{G}}$ ends at the"
                 rf" hazard rate ${hazard}_{{g}}({x}) = g({x})/\bar{{G}}({x})$."
             )
-        page.say("What can happen in a short interval gives")
+        page.say("Balancing the flows of probability over a short interval gives")
         page.show(
             (self._motion(e, Domain.TIME) for e in self._equations.values()),
             label="motion",
-            packed=True,
         )
         if self._aged:
             page.say("A state that is entered afresh is entered at age zero, so that for $t > 0$")
@@ -147,7 +144,6 @@ class Supplementary(ByStateProbabilities):
         page.show(
             (self._motion(e, Domain.LAPLACE) for e in self._equations.values()),
             label="transformed",
-            packed=True,
         )
         if self._aged:
             page.say("The boundary conditions @ become", Reference("boundary"))
@@ -193,7 +189,7 @@ class Supplementary(ByStateProbabilities):
             equation = self._equations[state]
             return sympy.S.One if equation.clocks else s + equation.exit_rate
 
-        moves = renewal_moves(kernel, s)
+        moves = _renewal_moves(kernel, s)
         equations = []
         for j in rows:
             sources = [i for i in rows if (i, j) in moves]
@@ -201,9 +197,20 @@ class Supplementary(ByStateProbabilities):
             right = total([page.tree(self._equations[j].initial), weighted_sum(flows, times)])
             equations.append(Equation(page.term(stay(j), unknown(j)), right))
         page.say("With these, the remaining equations are a linear system:")
-        page.show(equations, packed=True)
+        page.show(equations)
 
 
 def _collected(profile: sympy.Expr) -> sympy.Expr:
     """exp(-s x - r x) as exp(-(s + r) x)."""
     return profile.replace(sympy.exp, lambda exponent: sympy.exp(sympy.factor_terms(exponent)))
+
+
+def _renewal_moves(
+    kernel: Mapping[str, Regeneration], at: sympy.Expr
+) -> dict[tuple[str, str], RationalFunction]:
+    """The transform of the time from a fresh entry into one state to the next, into another."""
+    moves: dict[tuple[str, str], RationalFunction] = {}
+    for state, row in kernel.items():
+        for entry in (x for x in row.entries if x.regenerates and x.target in kernel):
+            moves[state, entry.target] = entry.transform(at) + moves.get((state, entry.target), 0)
+    return moves

@@ -7,11 +7,23 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
+from symrel.export.reports.trees import total
 from symrel.model.model import Model
 from symrel.notation import writer
 from symrel.notation.atoms import Domain, Measure
 from symrel.notation.names import split_name, unused
-from symrel.notation.tree import Call, Law, MeasureWord, Name, Node, children, with_children
+from symrel.notation.tree import (
+    Call,
+    Law,
+    MeasureWord,
+    Name,
+    Negative,
+    Node,
+    Number,
+    Sum,
+    children,
+    with_children,
+)
 
 _SPARE = "FGHJKLUVWXYZcefhkuvwyz"
 _KERNEL_LETTERS = {
@@ -72,13 +84,17 @@ class Symbols:
     def is_numbered(self) -> bool:
         """Whether the states' names are unfit for subscripts, so that they go by number."""
         states = self._model.states
+        if all(re.fullmatch("[0-9]+", state) for state in states):
+            return False
         regular = all(re.fullmatch(r"[A-Za-z][0-9]+|S[A-Z]", state) for state in states)
         return not regular or len({state[0] for state in states}) > 1
 
     @cached_property
     def _indices(self) -> dict[str, str]:
         states = enumerate(self._model.states)
-        return {state: str(i) if self.is_numbered else state[1:] for i, state in states}
+        if self.is_numbered:
+            return {state: str(i) for i, state in states}
+        return {state: state if state.isdigit() else state[1:] for _, state in states}
 
     def index(self, *states: str) -> str:
         """The subscript for one state or for a pair."""
@@ -98,6 +114,8 @@ class Symbols:
             case Call("hazard" | "survival" as function, (Law(law), argument)):
                 if "\\mathrm{" + function in writer.latex(node, self.typeset):
                     return self._of_law(node, function, law, argument)
+            case Call("Heaviside", (argument, Number(at_zero))) if at_zero in (0, 1):
+                return self._indicator(self.dressed(argument, by_index), is_strict=at_zero == 0)
         return with_children(node, tuple(self.dressed(x, by_index) for x in children(node)))
 
     def _index_word(self, measure: Measure) -> None:
@@ -106,6 +124,15 @@ class Symbols:
             word = writer.plain(MeasureWord(replace(measure, domain=Domain.LONG_RUN)))
             letter = self.kernel_letter(measure.kind)
             self.typeset.setdefault(word, self.on_path(letter, measure.states, measure.via))
+
+    def _indicator(self, positive: Node, is_strict: bool) -> Name:
+        """1{t < T}, for the step function of T - t."""
+        terms = positive.terms if isinstance(positive, Sum) else (positive,)
+        lesser = total([x.operand for x in terms if isinstance(x, Negative)])
+        greater = total([x for x in terms if not isinstance(x, Negative)])
+        sides = (writer.latex(side, self.typeset) for side in (lesser, greater))
+        condition = (" < " if is_strict else r" \le ").join(sides)
+        return self.name(f"indicator {condition}", rf"\mathbf{{1}}_{{\{{{condition}\}}}}")
 
     def _of_law(self, node: Node, function: str, law: str, argument: Node) -> Name:
         if function == "hazard":

@@ -18,7 +18,7 @@ from symrel.export.document.structure import (
     Table,
     Text,
 )
-from symrel.export.drawing.graph import arrow_labels, as_declared, graph_of, status_of
+from symrel.export.drawing.graph import arrow_labels, as_declared, graph_of, state_label, status_of
 from symrel.export.drawing.layout import lay_out
 from symrel.export.reports.manuscript import Manuscript
 from symrel.export.reports.prose import prose, series
@@ -116,7 +116,7 @@ def _state_table(page: Manuscript, regenerative: Collection[str], with_transitio
     columns: list[tuple[Text, str, list[Text]]] = []
     if page.symbols.is_numbered:
         columns.append(([Maths("i")], "r", [page.symbols.index(state) for state in states]))
-    columns.append(("State", "l", [[page.state(state)] for state in states]))
+    columns.append(("State", "l", [[_name(state)] for state in states]))
     columns.append(("Status", "l", [str(status_of(model, state)) for state in states]))
     if model.has_clocks:
         laws = (series((page.maths(LawName(x)) for x in clocks[state]), ", ") for state in states)
@@ -134,10 +134,15 @@ def _state_table(page: Manuscript, regenerative: Collection[str], with_transitio
     return Table(header, rows, "".join(letters), "States of the system.", "states")
 
 
+def _name(state: str) -> Inline:
+    label = state_label(state)
+    return Maths(label.maths) if label.maths else state
+
+
 def _exits(page: Manuscript, state: str) -> list[Inline]:
     labels = arrow_labels(page.model).items()
     exits = (
-        prose("@ (@)", page.state(target), page.maths(label))
+        prose("@ (@)", _name(target), page.maths(label))
         for (source, target), label in labels
         if source == state
     )
@@ -170,13 +175,17 @@ def _laws(page: Manuscript) -> None:
         )
         ageing = prose("@@.", ageing, prose(", but it starts afresh @", steps) if afresh else "")
     page.say(
-        "The durations of the activities are independent: @. @ @.@ For a density $g$, we write"
-        r" $g^{*}(s)$ for the Laplace transform and $\mathrm{E}[g]$ for the mean.",
+        "The durations of the activities are independent of each other. Here @. @ @.@",
         sentences,
         "Their survival functions are" if len(model.law_terms) > 1 else "Its survival function is",
         series(page.maths(Survival(LawName(name), t)) for name in model.law_terms),
         ageing,
     )
+    if any(law.is_open for law in model.laws.values()):
+        page.say(
+            r"For a density $g$, we write $\mathrm{E}[g]$ for the mean and $g^{*}(s)$ for the"
+            " Laplace transform, whose derivatives are marked by primes."
+        )
 
 
 def _law_clauses(page: Manuscript) -> Iterator[Text]:
@@ -193,8 +202,23 @@ def _law_clauses(page: Manuscript) -> Iterator[Text]:
         )
     for name, term in terms.items():
         if name not in general:
-            density, law = Density(LawName(name), t), as_declared(model, term)
-            yield prose("@ is the density of the law @", page.maths(density), page.maths(law))
+            yield _concrete_law(page, name, term)
+
+
+def _concrete_law(page: Manuscript, name: str, term: sympy.Expr) -> Text:
+    law, density = page.model.laws[name], page.maths(Density(LawName(name), t))
+    if law.atom is not None:
+        return prose(
+            "@ lasts exactly @, so that @ is a unit impulse at that time",
+            page.maths(LawName(name)),
+            page.maths(as_given(law.atom)),
+            density,
+        )
+    if law.phases == 1:
+        rate = page.maths(as_given(1 / law.moment(1)))
+        return prose("@ is the exponential density with rate @", density, rate)
+    declared = page.maths(as_given(as_declared(page.model, term)))
+    return prose("@ is the density of the law @", density, declared)
 
 
 def _definitions(page: Manuscript) -> None:
@@ -204,6 +228,7 @@ def _definitions(page: Manuscript) -> None:
         for name, value in model.definitions.items()
         if name not in model.fixed
     ]
+    defined += (Equation(Name(name), from_sympy(x)) for name, x in page.named_rates.items())
     if defined:
         page.say("Throughout, we write")
         page.show(defined, packed=True)

@@ -131,7 +131,8 @@ def _shortest(solution: Solution, hints: Hints) -> Form:
     steps = written(_STYLES["steps"])
     if not (quotient or (steps and _length(steps) < 2 * SYMBOL * terms)):
         quotient = _reduced(solution, hints)
-    if in_exit_rates := written(Style(recipe=partial(by_exit_rates, terms=_FEW_TERMS))):
+    recipe = partial(by_exit_rates, terms=_FEW_TERMS)
+    if in_exit_rates := written(Style(recipe=recipe, most_terms=_HOPELESS_TERMS)):
         quotient = _least(quotient, in_exit_rates)
     if quotient and not (steps and _length(steps) <= _STEPS_SHARE * _length(quotient)):
         return quotient

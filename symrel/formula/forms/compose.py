@@ -14,7 +14,7 @@ from symrel.formula.forms.form import Form, Hints
 from symrel.formula.forms.length import SYMBOL
 from symrel.formula.forms.naming import Family, subscript_of
 from symrel.formula.forms.order import touched_up
-from symrel.formula.forms.outline import Outline, Recipe
+from symrel.formula.forms.outline import Outline, Recipe, UnwieldyError
 from symrel.formula.forms.proof import is_equal
 from symrel.formula.forms.recipes import in_ratios
 from symrel.formula.forms.sheet import Sheet
@@ -40,13 +40,27 @@ class Style:
     """Whether what is not rational is left just as it was derived."""
     recipe: Recipe | None = None
     """A way to write measures from the model, rather than from their reduced formulas."""
+    most_terms: float = inf
+    """The style is given up at a longer quotient, before the work of factoring it."""
 
 
 def compose(solution: Solution, name: str, style: Style, hints: Hints) -> Form | None:
     """The form, or None if the style's recipe does not give this solution."""
     sheet = Sheet(hints.definitions, hints.sums(), nest=style.nest)
-    outline = Outline(sheet, hints, style.recipe, factored=style.factor, verbatim=style.verbatim)
-    body = outline.node(in_ratios(outline, solution) if style.ratios else solution, hints.measure)
+    outline = Outline(
+        sheet,
+        hints,
+        style.recipe,
+        factored=style.factor,
+        verbatim=style.verbatim,
+        most_terms=style.most_terms,
+    )
+    try:
+        body = outline.node(
+            in_ratios(outline, solution) if style.ratios else solution, hints.measure
+        )
+    except UnwieldyError:
+        return None
     if style.recipe and not outline.has_followed_recipe:
         return None
 

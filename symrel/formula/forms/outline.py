@@ -27,11 +27,22 @@ Recipe = Callable[["Outline", sympy.Expr], Node | None]
 """Writes a measure from the model, or gives None if it cannot."""
 
 
+class UnwieldyError(Exception):
+    """A quotient has more terms than its style is meant for."""
+
+
 class Outline:
     """Puts the rational pieces of solutions on a sheet, and keeps the parts that they name."""
 
     def __init__(
-        self, sheet: Sheet, hints: Hints, recipe: Recipe | None, *, factored: bool, verbatim: bool
+        self,
+        sheet: Sheet,
+        hints: Hints,
+        recipe: Recipe | None,
+        *,
+        factored: bool,
+        verbatim: bool,
+        most_terms: float,
     ) -> None:
         self.sheet = sheet
         self.hints = hints
@@ -39,6 +50,7 @@ class Outline:
         self._recipe = recipe
         self._factored = factored
         self._verbatim = verbatim
+        self._most_terms = most_terms
         self._parts: dict[Node, tuple[Node, Role]] = {}
         self._labelled: dict[sympy.Expr, tuple[Solution, Node]] = {}
         self._pieces: dict[Node, Node] = {}
@@ -58,6 +70,8 @@ class Outline:
             self.has_followed_recipe = True
             return node
         match solution:
+            case RationalFunction() if solution.size > self._most_terms:
+                raise UnwieldyError
             case RationalFunction():
                 return self.sheet.quotient(solution, factored=self._factored)
             case Inverse():

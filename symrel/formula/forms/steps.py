@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import islice
 
 from symrel.algebra.rational import RationalFunction
@@ -26,10 +27,19 @@ _ONE: Terms = ((0, 1),)
 
 def write_steps(sheet: Sheet, balance: Balance) -> Node:
     """A measure's piece. Measures with the same flows come to share their steps."""
-    return _quotient(sheet, balance, _solve(sheet, balance.flows, *_best_method(balance.flows)))
+    flows = balance.flows
+    method = _best_method(flows.start, tuple(flows.rates.items()), tuple(flows.exits.items()))
+    return _quotient(sheet, balance, _solve(sheet, flows, *method))
 
 
-def _best_method(flows: Flows) -> tuple[Sequence[str], bool]:
+@lru_cache(maxsize=4)  # the measures of one model mostly have the same flows
+def _best_method(
+    start: str,
+    rates: tuple[tuple[tuple[str, str], RationalFunction], ...],
+    exits: tuple[tuple[str, RationalFunction], ...],
+) -> tuple[Sequence[str], bool]:
+    flows = Flows(start, dict(rates), dict(exits))
+
     def size(method: tuple[Sequence[str], bool]) -> int:
         sheet = Sheet({}, ())
         for ratio in _solve(sheet, flows, *method).values():

@@ -22,11 +22,15 @@ from symrel.readers.leaks import Coefficients, Leak, find_leaks, probability_nam
 from symrel.readers.linear import linear_terms
 from symrel.readers.reading import Reading
 
-_DENSITY_IN_AGE = re.compile(r"\(\s*[uxyz]\s*,\s*[st]\s*(?:\\right)?\)")
-_SUPPLEMENTARY = (
-    "Equations with a supplementary variable are not read. Give the diagram as transitions, with "
-    'each general repair as in S2 -> S0 : mu(x), and mu = "general" under [laws].'
-)
+_NOT_READ = {
+    r"\(\s*[uxyz]\s*,\s*[st]\s*(?:\\right)?\)": (
+        "Equations with a supplementary variable are not read. Give the diagram as transitions, "
+        'with each general repair as in S2 -> S0 : mu(x), and mu = "general" under [laws].'
+    ),
+    r"P[\w{},]*\s*(?:\\left)?\(\s*t\s*\+": (
+        "Difference equations are not read. Give their limit, as in P0' = -a P0 + b P1."
+    ),
+}
 
 
 class Row(NamedTuple):
@@ -112,8 +116,9 @@ def read_system(text: str, scope: Scope) -> LinearSystem:
 
 def equations_in(text: str, scope: Scope) -> list[Equation]:
     """Equations in the probabilities of states, as they are written."""
-    if age := _DENSITY_IN_AGE.search(text):
-        raise ModelError([Fault(_SUPPLEMENTARY, text.count("\n", 0, age.start()) + 1)])
+    for pattern, advice in _NOT_READ.items():
+        if found := re.search(pattern, text):
+            raise ModelError([Fault(advice, text.count("\n", 0, found.start()) + 1)])
     return parse_equations(text, replace(scope, with_equations=True, with_measures=True))
 
 

@@ -20,6 +20,7 @@ from symrel.formula.solutions import (
     as_rational,
     substitute,
 )
+from symrel.model import integrals
 from symrel.model.model import Model
 from symrel.notation.atoms import (
     AtTime,
@@ -146,11 +147,7 @@ class Premises:
         read = {Domain.LAPLACE: as_rational, Domain.TIME: transform_of}.get(atom.content.domain)
         transform = read(solution) if read else None
         if transform is None and measure.kind == "mtsf" and atom.content.domain is Domain.TIME:
-            curve, u = as_expr(solution), sympy.Dummy("u")
-            area = (
-                None if curve is None else sympy.Integral(curve.xreplace({t: u}), (u, 0, sympy.oo))
-            )
-            return None if area is None else Explicit(area)
+            return _area_under(solution)
         return None if transform is None else _from_transform(transform, measure)
 
     def _from_system(self, claim: Claim, measure: Measure, model: Model) -> Solution | None:
@@ -166,6 +163,12 @@ class Premises:
         vector = printed_systems.transforms(claim, model, kept)
         total = sum((vector[state] for state in states), RationalFunction.of(sympy.S.Zero))
         return _from_transform(total, measure)
+
+
+def _area_under(reliability: Solution) -> Solution | None:
+    if (curve := as_expr(reliability)) is None:
+        return None
+    return Explicit(integrals.integral(curve.xreplace({t: integrals.AGE}), sympy.S.Zero, sympy.oo))
 
 
 def _is_formula(claim: Claim) -> bool:

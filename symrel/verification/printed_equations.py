@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ from symrel.notation.names import s
 from symrel.notation.reader import Equation
 from symrel.notation.writer import plain
 from symrel.readers.equations import LinearSystem, Row, equations_in, row_of, state_of
-from symrel.readers.leaks import Coefficients
+from symrel.readers.leaks import Coefficients, probability_name
 from symrel.verification.claim import Claim
 
 _ZERO = sympy.S.Zero
@@ -57,9 +58,16 @@ def read_equations(
         row = min(readings, key=lambda x: _misfit(x, true or {}, claim.model), default=None)
         if row:
             rows[row.state] = row, equation
-        name = equation.label or f"{plain(equation.left)} = {plain(equation.right)}"
+        name = equation.label or _quoted(equation)
         relations.append(Relation(left, right, name, row.state if row else None))
     return LinearSystem.of(rows.values(), initial), tuple(relations)
+
+
+def _quoted(equation: Equation) -> str:
+    """An equation in plain spelling, with P0 and P0' as papers write them."""
+    text = f"{plain(equation.left)} = {plain(equation.right)}"
+    text = re.sub(r"P\[(\w+)\](?:\(t\))?", lambda found: probability_name(found[1]), text)
+    return re.sub(r"d_dt\((\w+)\)", r"\1'", text)
 
 
 def _sides(claim: Claim, equation: Equation) -> tuple[sympy.Expr, sympy.Expr]:
@@ -67,7 +75,7 @@ def _sides(claim: Claim, equation: Equation) -> tuple[sympy.Expr, sympy.Expr]:
     left, right = (claim.vocabulary.expr(node) for node in (equation.left, equation.right))
     pair = sympy.Tuple(left, right)
     if any(x.args[1].free_symbols for x in pair.atoms(AtTime)):
-        raise InputError("Difference equations are not read. Give their limit, with P0'(t).")
+        raise InputError("Probabilities are read here at t, at 0 or at s, and at no other time.")
     if not pair.has(s) or pair.has(TimeDerivative):
         return left, right
     starts = {

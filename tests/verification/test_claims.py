@@ -260,3 +260,18 @@ def test_trends_and_approximations(tmp_path, measure, keys, expected, method):
     verdict = claim(tmp_path, f'measure = "{measure}"\n{keys}')
     assert (verdict.verdict, verdict.method) == (expected, method)
     assert (verdict.witness is not None) == (expected == "wrong")
+
+
+@pytest.mark.parametrize(
+    ("first", "premise", "second", "printed", "follows"),
+    [
+        ("availability", "mu/(lambda + mu)", "unavailability", "lambda/(lambda + mu)", True),
+        ("availability", "mu/(lambda + mu)", "unavailability", "lambda/mu", False),
+        ("reliability(t)", "exp(-lambda t^2)", "mtsf", "sqrt(pi/lambda)/2", True),
+        ("reliability(t)", "exp(-lambda t^2)", "mtsf", "sqrt(pi/lambda)", False),
+    ],
+)
+def test_a_complement_and_an_area_follow(tmp_path, first, premise, second, printed, follows):
+    text = block("printed", premise) + f'measure = "{first}"\n'
+    text += f'[[claim]]\nfollows = "(1)"\nmeasure = "{second}"\nprinted = "{printed}"'
+    assert claim(tmp_path, text).follows is follows

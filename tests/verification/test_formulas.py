@@ -223,3 +223,22 @@ def test_a_verdict_is_an_assertion():
     assert not wrong
     with pytest.raises(AssertionError, match=r"printed 3/2, correct 2(?s:.*)should be 3\*lambda"):
         wrong.assert_holds()
+
+
+@pytest.mark.parametrize(
+    ("measure", "printed", "expected"),
+    [
+        ("availability(t)", "0.91 + 0.09 exp(-1.1 t)", "holds"),
+        ("availability(t)", "0.91 + 0.07 exp(-1.1 t)", "wrong"),
+        ("availability", "1 - 0.0909", "holds"),
+        ("availability", "1 - 0.0919", "wrong"),
+    ],
+)
+def test_short_decimals_and_arithmetic_on_rounded_ones(measure, printed, expected):
+    at = {"lambda": 0.1, "mu": 1}
+    assert symrel.verify("single-unit", measure, printed, at=at).verdict == expected
+
+
+def test_a_quotient_before_an_exponential_is_its_coefficient():
+    printed = "mu/(lambda + mu) + lambda/(lambda + mu) exp(-(lambda + mu) t)"
+    assert symrel.verify("single-unit", "availability(t)", printed).verdict == "holds"

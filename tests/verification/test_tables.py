@@ -137,3 +137,23 @@ def test_columns_may_name_cases_and_leave_cells_empty(tmp_path):
 def test_a_table_that_cannot_be_read_is_undecided(tmp_path, text, reason):
     verdict = table(tmp_path, text)
     assert verdict.verdict == "undecided" and reason in verdict.reason
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "S.No., lambda, Availability (%)\n1, 0.01, 98.04\n2, 0.02, {}",
+        "lambda, A (mu=1), A for mu=0.5\n0.01, 99.01%, 98.04%\n0.02, 98.04%, {}%",
+    ],
+)
+@pytest.mark.parametrize(("cell", "expected"), [("96.15", "holds"), ("96.25", "wrong")])
+def test_headings_as_papers_write_them(tmp_path, rows, cell, expected):
+    text = f"measure = 'availability'\ntable = '''\n{rows.format(cell)}\n'''"
+    assert claim(tmp_path, text, "single-unit").verdict == expected
+
+
+def test_a_grid_that_most_cells_fit_as_printed_gives_no_slack(tmp_path):
+    # exp(-0.913) is 0.40132; 0.4012 would fit t = 9.133.
+    rows = "t, R\n3.33, 0.7168\n6.67, 0.5132\n8.12, 0.4440\n9.13, 0.4012"
+    text = f"measure = 'reliability(t)'\nat = {{ lambda = 0.1 }}\ntable = '''\n{rows}\n'''"
+    assert claim(tmp_path, text, "single-unit").cells.wrong == 1

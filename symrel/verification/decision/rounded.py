@@ -32,6 +32,7 @@ from symrel.verification.decision.exponentials import exponential_polynomial, tr
 from symrel.verification.decision.points import region_of, written
 from symrel.verification.decision.sides import side, values
 from symrel.verification.verdict import Method, Witness
+from symrel.words import counted
 
 _BITS = 400
 _DIGITS = 70
@@ -265,7 +266,7 @@ def _by_fitting(
         if fit.inside(found):
             reason = (
                 "With its decimals taken as rounded or truncated coefficients, it agrees to "
-                f"40 digits at {len(points)} random points."
+                f"40 digits at {counted(len(points), 'point')}."
             )
             return Decision("holds", "sampled", reason)
         found = fit.solved([min(max(x, 0.02), 0.98) for x in found])

@@ -142,7 +142,7 @@ class _Case:
         printed, true = (as_rational(side(x)(model)) for x in (self.expr, self.quantity))
         if not printed or not true or self.loose.decimals or self.expr.has(MeasureAtom):
             return
-        if (ratio := printed / true).size == 2:
+        if (ratio := printed / true).size == 2 and all(x.is_Symbol for x in ratio.generators):
             yield f"It is the correct result times {plain(ratio.to_sympy())}."
             return
         for name, other, a, b in (

@@ -255,6 +255,11 @@ def test_no_float_parts_a_sentence_from_its_equations():
     assert before == {Paragraph}
 
 
+def test_an_integral_that_has_a_name_goes_by_it():
+    source, _ = latex.render(document_of("catastrophic/general"), name="report")
+    assert source.count("e^{-x (s + a_{4})} \\,") == 2  # one definition for each racing repair
+
+
 def test_a_long_constant_hazard_is_written_once():
     source, _ = latex.render(document_of("catastrophic/copula"), name="report")
     assert source.count(r"\log") == 1

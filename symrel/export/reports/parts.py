@@ -17,7 +17,7 @@ from symrel.formula.forms.naming import Family
 from symrel.notation import writer
 from symrel.notation.convert import to_sympy
 from symrel.notation.names import canonical, natural_order, split_name
-from symrel.notation.tree import Name, Node, Product, children, walk, with_children
+from symrel.notation.tree import Call, Name, Node, Product, children, walk, with_children
 
 _S = Name("s")
 _ALWAYS_NUMBERED = (Family.NUMERATOR.value[0], Family.DENOMINATOR.value[0])
@@ -70,7 +70,9 @@ class Parts:
                 if value not in self._by_value:
                     self._by_value[value] = self._new(left.name, right, stems)
                 names[left] = self._by_value[value]
-        return renamed(form.body)
+        body = renamed(form.body)
+        # A form leaves a lone integral unnamed, but the report may have named it already.
+        return self._by_value.get(to_sympy(body), body) if isinstance(body, Call) else body
 
     def _is_function(self, node: Node) -> bool:
         return (

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import Any
 
 import flint
 import sympy
@@ -47,11 +48,17 @@ class Conditions:
         """The values in a point that may make a weight vanish; empty where the formula holds."""
         culprits = {x for x, value in point.items() if x in self.symbols and value == 0}
         for weight in self.doubtful(point):
-            balls = Balls()
-            with flint.ctx.workprec(128):
-                if not balls.expression(weight)(balls.place(point)).real > 0:
-                    culprits |= weight.free_symbols
+            if not ball_at(weight, point) > 0:
+                culprits |= weight.free_symbols
         return {x: point[x] for x in culprits}
+
+
+def ball_at(weight: sympy.Expr, point: Point) -> Any:
+    """A ball around the value, or NaN if it is not real. An exact power could take hours."""
+    balls = Balls()
+    with flint.ctx.workprec(128):
+        value = balls.expression(weight)(balls.place(point))
+    return value.real if 0 in value.imag else flint.arb.nan()
 
 
 def plainly_positive(expr: sympy.Expr) -> bool:

@@ -17,9 +17,11 @@ from symrel.notation.scope import Scope
 from symrel.notation.series import SERIES, SeriesReader
 from symrel.notation.spelling import BRACED, Spelling, read_spelling
 from symrel.notation.tree import (
+    ONE,
     TIME,
     ZERO,
     Call,
+    Law,
     MeasureWord,
     Name,
     Negative,
@@ -41,7 +43,9 @@ r"""The last is `{\rm d}`, whose command is blanked."""
 _D = rf"(?:d|∂|\\partial|{_UPRIGHT_D}|\{{d\}})"
 _DT = rf"{_D}\s*t(?!\w)"
 _FRAC = r"\\[dt]?frac\s*"
-_VARIABLE = r"\s*([a-z]\d*|\\tau|τ)(?![\w(])"
+_VARIABLE = r"\s*(?P<variable>[a-z]\d*|\\tau|τ)(?![\w(])"
+_STIELTJES = r"\s*(?P<law>[A-Z](?:_?\w|_\{\w+\})?)\s*\(\s*(?P<age>[a-z])\s*\)"
+"""The G(t) of dG(t)."""
 _NUMBER_ARGUMENT = r"\(\s*(?:[\d.]+|∞|oo|\\infty)\s*\)"
 _AGE_ARGUMENT = r"\(\s*([uxyz])\s*\)"
 """The supplementary variable of a repair rate, as in mu(x)."""
@@ -84,7 +88,8 @@ class Grammar(Arithmetic):
     @cached_property
     def _differential(self) -> str:
         """A text that has an upright d for its integrals keeps the italic one for a parameter."""
-        return (_UPRIGHT_D if re.search(_UPRIGHT_D, self.cursor.text) else "d") + _VARIABLE
+        d = _UPRIGHT_D if re.search(_UPRIGHT_D, self.cursor.text) else "d"
+        return rf"{d}(?:{_VARIABLE}|{_STIELTJES})"
 
     def multiplied(self, factors: list[Node]) -> Node:
         if self._loose_derivatives and len(factors) == 2:
@@ -247,14 +252,18 @@ class Grammar(Arithmetic):
             raise cursor.error(r"Write an integral as \int_a^b f(x) dx.", sign.start())
         if differential[0][0] == "d" and self.lexicon.declared("d"):
             raise cursor.error(r"d is a parameter here. Write \mathrm{d}x.", differential.start())
-        self.lexicon.variables.add(_variable(differential[1]))
+        self.lexicon.variables.add(_variable(differential))
         self._open_integrals += 1
         with cursor.deeper():
-            integrand = self.sum()
+            integrand = ONE if self.ends_product() else self.sum()
         self._open_integrals -= 1
         if not (differential := cursor.take(self._differential)):
             raise self.unexpected()
-        variable = Name(_variable(differential[1]))
+        variable = Name(_variable(differential))
+        if differential["law"]:
+            if not (law := self.lexicon.distribution(re.sub("[_{}]", "", differential["law"]))):
+                raise cursor.error("This is no law's distribution.", differential.start("law"))
+            integrand = Product((integrand, Call("density", (Law(law), variable))))
         parts = list(walk(integrand))
         is_cumulative = (bounds["_"], bounds["^"]) == (ZERO, TIME) and (
             variable == TIME or TIME not in parts
@@ -270,7 +279,8 @@ class Grammar(Arithmetic):
         return Call("integrate", (integrand, variable, bounds["_"], bounds["^"]))
 
 
-def _variable(written: str) -> str:
+def _variable(differential: re.Match[str]) -> str:
+    written = differential["variable"] or differential["age"]
     return "tau" if written in ("τ", "\\tau") else written
 
 

@@ -13,6 +13,12 @@ RING = symrel.Model.from_transitions("S0 -> S1 : a\nS1 -> S2 : a\nS2 -> S0 : a",
 COVERAGE = symrel.Model.from_transitions(
     "S0 -> S1 : 2 c lambda\nS0 -> F : 2 (1-c) lambda\nS1 -> S0 : mu\nS1 -> F : lambda", down=["F"]
 )
+AGE_LIMIT = symrel.Model.from_transitions(
+    "W -> F : f\nW -> R : a", down=["F", "R"], laws={"f": "general", "a": "deterministic(T)"}
+)
+WEIBULL = symrel.Model.from_transitions(
+    "U -> D : hazard(weibull(shape=k, scale=theta))", down=["D"]
+)
 RATES = {"lambda": 0.2, "mu": 0.1}
 MTSF = "((3 lambda + mu)/(2 lambda^2))"
 WAVE = "exp(-(3 lambda + mu) t/2) (cosh(w t/2) + ((3 lambda + mu)/w) sinh(w t/2))"
@@ -33,6 +39,13 @@ WAVE = "exp(-(3 lambda + mu) t/2) (cosh(w t/2) + ((3 lambda + mu)/w) sinh(w t/2)
         (STANDBY, "sojourn[S8]", "-i^{*'}(0)"),
         (STANDBY, "sojourn[S1]", r"\int_0^\infty e^{-\lambda t} \bar G_1(t) dt"),
         (STANDBY, "sojourn[S0]", r"\int_0^\infty e^{-\lambda t} dt"),
+        (STANDBY, "p[S1, S3]", r"\int_0^\infty (1 - e^{-\lambda t}) \, dG_1(t)"),
+        (AGE_LIMIT, "mtsf", r"\int_0^T t \, dF(t) + T \bar F(T)"),
+        (AGE_LIMIT, "p[W, F]", r"\int_0^T dF(x)"),
+        (WEIBULL, "mtsf", r"\theta \Gamma(1 + 1/k)"),
+        (WEIBULL, "mtsf", r"\int_0^\infty e^{-(t/\theta)^k} dt"),
+        (STANDBY.fix({"i": "gamma(shape=k, rate=b)"}), "p[S2, S4]", "(1 + lambda/b)^(-k)"),
+        (STANDBY.fix({"i": "deterministic(1)"}), "p[S2, S4]", "cosh(lambda) - sinh(lambda)"),
     ],
 )
 def test_identities_are_proved(model, measure, printed):
@@ -46,6 +59,18 @@ def test_square_roots_in_exponents(cross, expected):
     verdict = symrel.verify(DUPLEX, "reliability(t)", WAVE, define={"w": root})
     assert verdict.verdict == expected
     assert verdict.method == ("exact" if verdict else "certified")
+
+
+@pytest.mark.parametrize(
+    "printed", [r"-\int_0^\infty e^{\lambda t} dt", r"\int_0^\infty t^{-2} dt"]
+)
+def test_a_divergent_integral_is_given_no_value(printed):
+    assert symrel.verify(STANDBY, "sojourn[S0]", printed).verdict != "holds"
+
+
+def test_extreme_sample_points_leave_a_weibull_hazard_in_balls():
+    verdict = symrel.verify(WEIBULL, "mtsf", r"\theta \Gamma(1 + 1/k) (\sin(k)^2 + \cos(k)^2)")
+    assert (verdict.verdict, verdict.method) == ("holds", "sampled")
 
 
 def test_an_identity_that_algebra_misses_is_not_called_exact():

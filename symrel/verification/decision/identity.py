@@ -9,8 +9,8 @@ import sympy
 
 from symrel.algebra.rational import RationalFunction
 from symrel.formula.solutions import Explicit, Inverse, Solution, as_expr, as_rational, leaves
-from symrel.notation.atoms import Density, Moment, Survival, Transform
-from symrel.verification.decision.exponentials import exponential_polynomial, transform_of
+from symrel.verification.decision.exponentials import transform_of
+from symrel.verification.decision.normal_terms import normal
 from symrel.verification.decision.sides import is_in_symbols
 
 
@@ -46,48 +46,11 @@ def vanishes(value: RationalFunction) -> bool:
     positive = {x: sympy.Symbol(x.name, positive=True) for x in top.free_symbols}
     roots: dict[sympy.Expr, sympy.Symbol] = defaultdict(sympy.Dummy)
     try:
-        top = top.substitute({g: _normal(g.xreplace(positive)) for g in top.generators})
+        top = top.substitute({g: normal(g.xreplace(positive)) for g in top.generators})
         top = top.substitute({g: _with_named_roots(g, roots) for g in top.generators})
     except ZeroDivisionError:
         return False
     return _vanishes_given(top, list(roots.items()))
-
-
-def _normal(term: sympy.Expr) -> sympy.Expr:
-    """One spelling for the many of an irreducible term."""
-    if isinstance(term, sympy.Integral):
-        term = _over_all_time(term)
-    elif term.is_Pow and not term.exp.is_Integer and term.base.is_rational_function():
-        term = sympy.factor(term.base) ** term.exp
-    return sympy.expand(term)
-
-
-def _over_all_time(integral: sympy.Integral) -> sympy.Expr:
-    """The integral of decaying exponentials, alone or times a density or a survival function."""
-    (x, *bounds), *others = integral.limits
-    laws = [law for law in integral.function.atoms(Density, Survival) if law.args[1] == x]
-    if others or bounds != [0, sympy.oo] or len(laws) > 1:
-        return integral
-    law, name, z = laws[0] if laws else None, sympy.Dummy(), sympy.Dummy()
-    rest = (
-        sympy.cancel(integral.function.xreplace({law: name}) / name) if law else integral.function
-    )
-    terms = exponential_polynomial(rest, x)
-    if terms is None or any(c.has(name) for c in terms.values()):
-        return integral
-    if not all(rate.is_negative or (law and rate == 0) for _, rate in terms):
-        return integral
-
-    def weighted(k: int, rate: sympy.Expr) -> sympy.Expr:
-        if law is None:
-            return sympy.factorial(k) / (-rate) ** (k + 1)
-        if isinstance(law, Density):
-            return (-1) ** k * Transform(law.args[0], -rate, k)
-        if rate == 0:
-            return Moment(law.args[0], k + 1) / (k + 1)
-        return (-1) ** k * ((1 - Transform(law.args[0], z, 0)) / z).diff(z, k).xreplace({z: -rate})
-
-    return sympy.Add(*(c * weighted(k, rate) for (k, rate), c in terms.items()))
 
 
 def _with_named_roots(term: sympy.Expr, roots: dict[sympy.Expr, sympy.Symbol]) -> sympy.Expr:

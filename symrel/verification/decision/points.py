@@ -12,10 +12,10 @@ import sympy
 from sympy import Rational
 
 from symrel.errors import SymrelError
-from symrel.formula.conditions import Conditions
+from symrel.formula.conditions import Conditions, ball_at
 from symrel.formula.solutions import Point
 from symrel.model.model import Model
-from symrel.notation.atoms import Keyword, LawTerm
+from symrel.notation.atoms import Keyword, LawName, LawTerm
 from symrel.notation.names import natural_order, s, t
 from symrel.notation.writer import plain
 from symrel.verification.decision.sides import fixed
@@ -78,12 +78,12 @@ class Region:
         }
 
     def admits(self, point: Point) -> bool:
+        at = {t: sympy.S.One, **point}
         for weight in self._doubtful:
-            value = weight.xreplace({t: sympy.S.One, **point})
-            if value.is_number and not (value.is_extended_positive and value.is_finite):
-                return False
-            if value.is_number and weight in self._chances and value > 1:
-                return False
+            if weight.free_symbols <= at.keys() and not weight.has(LawName):
+                value = ball_at(weight, at)
+                if not value > 0 or (weight in self._chances and value > 1):
+                    return False
         try:
             fixed(self._model, {x: point[x] for x in self._in_laws & point.keys()})
         except SymrelError:

@@ -6,7 +6,9 @@ import pytest
 import sympy
 
 import symrel
+from symrel.notation.reader import read
 from symrel.notation.writer import latex
+from symrel.verification.decision.normal_terms import normal
 
 DUPLEX, ONE, STANDBY = map(symrel.load, ["duplex", "bansal/one", "abhilasha"])
 RING = symrel.Model.from_transitions("S0 -> S1 : a\nS1 -> S2 : a\nS2 -> S0 : a", down=["S2"])
@@ -61,11 +63,9 @@ def test_square_roots_in_exponents(cross, expected):
     assert verdict.method == ("exact" if verdict else "certified")
 
 
-@pytest.mark.parametrize(
-    "printed", [r"-\int_0^\infty e^{\lambda t} dt", r"\int_0^\infty t^{-2} dt"]
-)
-def test_a_divergent_integral_is_given_no_value(printed):
-    assert symrel.verify(STANDBY, "sojourn[S0]", printed).verdict != "holds"
+@pytest.mark.parametrize("integrand", ["exp(2 x)", "exp(-x)/x^(3/2)", "x exp(x) density(g, x)"])
+def test_an_integral_that_may_diverge_is_given_no_value(integrand):
+    assert normal(read(f"integrate({integrand}, x, 0, oo)")).has(sympy.Integral)
 
 
 def test_extreme_sample_points_leave_a_weibull_hazard_in_balls():
@@ -267,3 +267,13 @@ def test_short_decimals_and_arithmetic_on_rounded_ones(measure, printed, expecte
 def test_a_quotient_before_an_exponential_is_its_coefficient():
     printed = "mu/(lambda + mu) + lambda/(lambda + mu) exp(-(lambda + mu) t)"
     assert symrel.verify("single-unit", "availability(t)", printed).verdict == "holds"
+
+
+@pytest.mark.parametrize("law", ["lognormal(m, sigma)", "gumbel_hougaard(phi=r, theta=1)"])
+def test_integrals_that_have_no_closed_form_are_compared_by_their_integrands(law):
+    model = symrel.load("cold-standby/general").fix({"g": law})
+    printed = symrel.derive(model, "mtsf").latex()
+    assert r"\int" in printed
+    assert symrel.verify(model, "mtsf", printed).method == "exact"
+    other = printed.replace(r"e^{-\lambda x}", r"e^{-2 \lambda x}")
+    assert symrel.verify(model, "mtsf", other).verdict == "wrong"

@@ -7,7 +7,6 @@ import sympy
 from symrel.model import integrals
 from symrel.model.integrals import AGE
 from symrel.notation.atoms import Density, Moment, Survival, Transform
-from symrel.verification.decision.exponentials import exponential_polynomial
 
 
 def normal(term: sympy.Expr) -> sympy.Expr:
@@ -30,31 +29,35 @@ def _recurred(argument: sympy.Expr) -> sympy.Expr:
 
 
 def _integrated(integral: sympy.Integral) -> sympy.Expr:
+    """Term by term, with one name for the variable. A term that may diverge is left standing."""
     ((x, *bounds),) = integral.limits
-    if bounds[:1] != [0] or bounds[1].has(x):
+    if len(bounds) < 2 or integral.function.has(sympy.Integral):
         return integral
-    integrand, end = integral.function.xreplace({x: AGE}), bounds[1]
-    laws = [law for law in integrand.atoms(Density, Survival) if law.args[1] == AGE]
-    if not laws:
-        terms = integrals.monomials(integrand)
-        return integrals.integral(integrand, *bounds) if all(map(_converges, terms)) else integral
-    law, name = laws[0], sympy.Dummy()
-    factor = sympy.cancel(integrand.xreplace({law: name}) / name)
-    powers = None if laws[1:] or factor.has(name) else exponential_polynomial(factor, AGE)
-    if powers is None:
-        return integral
-    if end != sympy.oo:
-        return sympy.Add(*(c * _up_to(end, law, k, rate) for (k, rate), c in powers.items()))
-    if not all(rate.is_nonpositive for _, rate in powers):
-        return integral
-    return sympy.Add(*(c * _over_all_time(law, k, rate) for (k, rate), c in powers.items()))
+    terms = integrals.monomials(integral.function.xreplace({x: AGE}))
+    return sympy.Add(*(term.coefficient * _of_term(term, *bounds) for term in terms))
 
 
-def _converges(term: integrals.Monomial) -> bool:
-    """Whether a power of x times a decay is seen to be integrable at 0 and at infinity."""
-    return bool(term.rest == 1 and (term.power + 1).is_positive) and (
-        integrals.sign(term.exponent) == 1
-    )
+def _of_term(term: integrals.Monomial, low: sympy.Expr, high: sympy.Expr) -> sympy.Expr:
+    power, law = term.power, term.rest
+    integrand = AGE**power * integrals.decayed(term.exponent) * law
+    if low == 0 and law == 1 and (power + 1).is_positive and integrals.sign(term.exponent) == 1:
+        return integrals.integral(integrand, low, high).replace(sympy.Integral, _standing)
+    decay = integrals.linear_rate(term)
+    if (
+        low == 0
+        and isinstance(law, Density | Survival)
+        and law.args[1] == AGE
+        and decay is not None
+    ):
+        if high != sympy.oo:
+            return _up_to(high, law, int(power), -decay)
+        if decay.is_nonnegative:
+            return _over_all_time(law, int(power), -decay)
+    return sympy.Integral(integrand, (AGE, low, high))
+
+
+def _standing(integrand: sympy.Expr, limits: sympy.Tuple) -> sympy.Expr:
+    return sympy.Integral(integrand, limits).xreplace({limits[0]: AGE})
 
 
 def _over_all_time(law: Density | Survival, k: int, rate: sympy.Expr) -> sympy.Expr:

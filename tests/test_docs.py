@@ -19,8 +19,8 @@ RUNNABLE = [page for page in PAGES if re.search("```(console|pycon)", page.read_
 
 
 def check_console(block):
-    for session in re.split(r"^\$ ", block.replace("\\\n>", " "), flags=re.MULTILINE)[1:]:
-        line, _, expected = session.partition("\n")
+    for exchange in re.split(r"^\$ ", block.replace("\\\n>", " "), flags=re.MULTILINE)[1:]:
+        line, _, expected = exchange.partition("\n")
         program, *arguments = shlex.split(line, comments=True)
         assert program == "symrel", f"only symrel runs in a console block: {line}"
         result = run(*arguments)

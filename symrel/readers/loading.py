@@ -58,6 +58,9 @@ def _locate(name: str) -> tuple[Path, str]:
         return bundled, name
     # Windows hides extensions, and Notepad adds one of its own.
     extended = [file for file in nearby if file.startswith(f"{path}.")]
-    hint = suggestion(name, [*nearby, *bundled_names()]) or " For a list, run: symrel examples"
+    # Names in one folder are compared without it, or a long path would make them all alike.
+    typed = path.name if os.path.isdir(path.parent) else name  # noqa: PTH112 (never raises)
+    hint = suggestion(typed, [*(Path(file).name for file in nearby), *bundled_names()])
     hint = f" Did you mean '{extended[0]}'?" if extended else hint
+    hint = hint or " For a list, run: symrel examples"
     raise InputError(f"There is no model file or bundled model '{name}'.{hint}")

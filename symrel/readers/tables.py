@@ -110,7 +110,7 @@ def _is_decoration(line: str) -> bool:
 
 def _rows(lines: list[tuple[int, str]], separator: str) -> list[_Row]:
     rows = (_Row(number, _cells(line, separator)) for number, line in lines)
-    return [row for row in rows if row.cells]
+    return [row for row in rows if any(cell.strip("-") for cell in row.cells)]
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -195,13 +195,16 @@ def _with_decimal_points(rows: list[_Row], separator: str, source: str) -> list[
     with_comma = [(line, value) for line, value in values if _WITH_COMMA.fullmatch(value)]
     if not with_comma:
         return [row.cells for row in rows]
-    has_points = any("." in value and _NUMBER.fullmatch(value) for _, value in values)
     decimal = [(line, value) for line, value in with_comma if not _THOUSANDS.fullmatch(value)]
+    pointed = {line for line, value in values if "." in value and _NUMBER.fullmatch(value)}
+    # A spreadsheet that saves decimal commas leaves a heading such as mu=0.1 as it was typed.
+    only_heading = pointed == {rows[0].line} and (bool(decimal) or separator == ";")
+    has_points = bool(pointed) and not only_heading
     line, value = (decimal or with_comma)[0]
     if decimal and (has_points or any(value.count(",") > 1 for _, value in with_comma)):
         message = f"'{value}' has a decimal comma, but this table also uses points or groups."
         raise _refusal(message + " Write every number in one way.", line, source)
-    if not decimal and not has_points and separator != ";":
+    if not decimal and not has_points and (only_heading or separator != ";"):
         message = f"In '{value}' the comma may be a decimal comma or part the thousands."
         raise _refusal(message + " Write a point, or leave it out.", line, source)
 

@@ -136,3 +136,9 @@ def test_text_from_the_file_stays_text(tmp_path):
         assert "<script>" not in page and "&lt;b&gt;|" in page and "<math" in page
     assert "\x1b" not in repr(audit)
     assert r"\<script>" in run("verify", tmp_path, "--format", "markdown").stdout
+
+
+def test_a_misspelt_bundled_model_gets_its_own_suggestion(tmp_path):
+    path = tmp_path / "audit.toml"
+    path.write_text('model = "duplx"\n[[claim]]\nmeasure = "mtsf"\nprinted = "1"', encoding="utf-8")
+    assert "Did you mean 'duplex'?" in run("verify", path).stderr

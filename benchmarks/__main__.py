@@ -91,16 +91,12 @@ def tasks() -> None:
             yield [title, *_time_and_memory(report), report["note"] if report else ""]
         for arguments in (["--help"], ["derive", "mangla"], ["derive", "abhilasha"]):
             command = [sys.executable, "-m", "symrel", *arguments]
-            middle = sorted((run(command, OWN_SECONDS) for _ in range(3)), key=lambda x: x.seconds)[
-                1
-            ]
-            if middle.output is None:
-                sys.exit(middle.errors)
-            yield [
-                f"`symrel {' '.join(arguments)}`",
-                *_time_and_memory(vars(middle)),
-                "whole process",
-            ]
+            runs = sorted((run(command, OWN_SECONDS) for _ in range(3)), key=lambda x: x.seconds)
+            if runs[1].output is None:
+                sys.exit(runs[1].errors)
+            # A child's peak memory starts at this process's own, which would hide a small one.
+            seconds, _ = _time_and_memory(vars(runs[1]))
+            yield [f"`symrel {' '.join(arguments)}`", seconds, "", "whole process"]
 
     _table(["task", "seconds", "MB", "note"], rows())
 

@@ -33,7 +33,6 @@ from symrel.formula.solutions import (
 )
 from symrel.notation.names import s
 
-_ENDS = (sympy.oo, -sympy.oo)  # SymPy's `is_infinite` may work an integral out
 _GUARD_BITS = 40
 _MOST_IRRATIONALS = 6
 _DOUBLINGS = 8
@@ -60,7 +59,8 @@ def exact_value(solution: Solution, point: Point) -> sympy.Expr | None:
             value = initial_value(transform).to_sympy()
         case Inverse(transform) as inverse if len(transform.denominator) == 1:
             value = closed_form(inverse)
-    return value if value is not None and (value.is_Rational or value in _ENDS) else None
+    is_number = value is not None and value.is_Atom and (value.is_Rational or is_infinite(value))
+    return value if is_number else None
 
 
 def _cancelled(solution: Combination, point: Point) -> sympy.Expr | None:

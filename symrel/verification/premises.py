@@ -20,7 +20,6 @@ from symrel.formula.solutions import (
     as_rational,
     substitute,
 )
-from symrel.model import integrals
 from symrel.model.model import Model
 from symrel.notation.atoms import (
     AtTime,
@@ -166,9 +165,11 @@ class Premises:
 
 
 def _area_under(reliability: Solution) -> Solution | None:
+    """Left as an integral: the comparison works it out, where it is seen to converge."""
     if (curve := as_expr(reliability)) is None:
         return None
-    return Explicit(integrals.integral(curve.xreplace({t: integrals.AGE}), sympy.S.Zero, sympy.oo))
+    age = sympy.Dummy("u")
+    return Explicit(sympy.Integral(curve.xreplace({t: age}), (age, 0, sympy.oo)))
 
 
 def _is_formula(claim: Claim) -> bool:

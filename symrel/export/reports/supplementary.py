@@ -189,7 +189,7 @@ class Supplementary(ByStateProbabilities):
             equation = self._equations[state]
             return sympy.S.One if equation.clocks else s + equation.exit_rate
 
-        moves = _renewal_moves(kernel, s)
+        moves = _renewal_moves(kernel)
         equations = []
         for j in rows:
             sources = [i for i in rows if (i, j) in moves]
@@ -205,12 +205,10 @@ def _collected(profile: sympy.Expr) -> sympy.Expr:
     return profile.replace(sympy.exp, lambda exponent: sympy.exp(sympy.factor_terms(exponent)))
 
 
-def _renewal_moves(
-    kernel: Mapping[str, Regeneration], at: sympy.Expr
-) -> dict[tuple[str, str], RationalFunction]:
+def _renewal_moves(kernel: Mapping[str, Regeneration]) -> dict[tuple[str, str], RationalFunction]:
     """The transform of the time from a fresh entry into one state to the next, into another."""
     moves: dict[tuple[str, str], RationalFunction] = {}
     for state, row in kernel.items():
         for entry in (x for x in row.entries if x.regenerates and x.target in kernel):
-            moves[state, entry.target] = entry.transform(at) + moves.get((state, entry.target), 0)
+            moves[state, entry.target] = entry.transform(s) + moves.get((state, entry.target), 0)
     return moves

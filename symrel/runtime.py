@@ -15,7 +15,7 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
@@ -32,6 +32,7 @@ _BRIEF_SHARE = 1 / 80
 _GRACE_SECONDS = 0.5
 """Work that passes a checkpoint in this time stops by itself, and can give better advice."""
 _POLL_SECONDS = 0.1
+_BETWEEN_CHECKPOINTS = 128
 
 turn = threading.RLock()
 cancellation = threading.Event()
@@ -131,6 +132,14 @@ def checkpoint(activity: str = "This request", done: int = 0, total: int = 0) ->
     end = _deadline.get()
     if end is not None and time.monotonic() > end:
         raise out_of_time(activity)
+
+
+def counted(activity: str, items: Collection[Result]) -> Iterator[Result]:
+    """The items of a long task, with a checkpoint now and then."""
+    for done, item in enumerate(items, 1):
+        if not done % _BETWEEN_CHECKPOINTS:
+            checkpoint(activity, done, len(items))
+        yield item
 
 
 def allowance() -> float:

@@ -32,6 +32,7 @@ from symrel.notation.tree import (
     ONE,
     Call,
     LawWord,
+    LongSum,
     Marked,
     MeasureWord,
     Name,
@@ -69,6 +70,8 @@ def _value(node: Node) -> sympy.Expr:
             return atoms.MeasureAtom(measure)
         case Marked(operand):
             return _value(operand)
+        case LongSum():
+            return _value(node.spread())
         case Sum(terms):
             return _defined(sympy.Add(*[_value(term) for term in terms]))
         case Power(base, exponent):

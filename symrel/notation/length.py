@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from symrel.notation.tree import (
     Call,
+    LongSum,
+    Name,
     Negative,
     Node,
     Number,
@@ -31,10 +33,16 @@ def number_length(number: int) -> int:
 def length(node: Node) -> int:
     """The length of a tree as it is typeset."""
     match node:
+        case Name():
+            return SYMBOL
         case Number(value, text):
             return SYMBOL + len(text) // 3 if text else number_length(value.numerator)
         case Sum(terms):
             return sum(map(length, terms)) + SIGN * (len(terms) - 1)
+        case LongSum(factors, rows):
+            sizes = list(map(_as_factor, factors))
+            numbers = sum(number_length(c) for c, _ in rows if abs(c) != 1)
+            return numbers + sum(SIGN + sum(map(sizes.__getitem__, places)) for _, places in rows)
         case Product(factors):
             return sum(map(_as_factor, factors))
         case Negative(operand):

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import count
+from operator import itemgetter
 from typing import Any, TypeAlias
 
 from symrel.notation.length import length
@@ -13,6 +16,7 @@ from symrel.notation.tree import (
     TIME,
     Call,
     LawWord,
+    LongSum,
     MeasureWord,
     Name,
     Negative,
@@ -25,6 +29,7 @@ from symrel.notation.tree import (
     bound_variables,
     children,
     is_complement,
+    raised,
     rewritten,
     unsigned,
     walk,
@@ -54,6 +59,21 @@ def arranged(node: Node, parts: Collection[Node] = (), *, simplest_first: bool =
     """
     order = _Order({Name("s"), *bound_variables(node)}, parts, simplest_first)
     return rewritten(node, order.arrange)
+
+
+def long_sum(letters: Sequence[Node], terms: Iterable[tuple[Sequence[int], int]]) -> LongSum:
+    """A polynomial, from each term's exponents and coefficient, in one pass.
+
+    It goes down the powers of s and otherwise as in a dictionary.
+    """
+    order = sorted(range(len(letters)), key=lambda i: rank(letters[i]))
+    precedence = itemgetter(*sorted(order, key=lambda i: letters[i] != Name("s")))
+    places: dict[tuple[int, int], int] = defaultdict(count().__next__)
+    rows = [
+        (coefficient, tuple([places[i, exponents[i]] for i in order if exponents[i]]))
+        for exponents, coefficient in sorted(terms, key=lambda x: precedence(x[0]), reverse=True)
+    ]
+    return LongSum(tuple(raised(letters[i], n) for i, n in places), tuple(rows))
 
 
 def rank(atom: Node) -> Rank:

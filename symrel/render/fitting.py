@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from itertools import accumulate, groupby
 
+from symrel import runtime
 from symrel.notation import tree
 from symrel.notation.form import Family, Form, Namer
 from symrel.notation.tree import (
     Call,
+    LongSum,
     Marked,
     Name,
     Negative,
@@ -33,6 +35,7 @@ Row = tuple[Node | None, Node]
 _DIGITS_IN_A_GROUP = 15
 _LINES_IN_A_STRETCH = 20
 _BESIDE_A_SUM = 0.75
+_SAMPLE_BITS = 128
 _SIGN = 0.05
 """About the share of a line that a plus sign takes."""
 
@@ -72,18 +75,22 @@ def rows_of(form: Form, left: Node | None, share: Share, *, on_pages: bool) -> l
         return with_children(node, tuple(fitted(part, room) for part in children(node)))
 
     def in_stretches(node: Node) -> Node:
-        if not on_pages or not isinstance(node, Sum) or len(node.terms) < _LINES_IN_A_STRETCH:
+        if on_pages and isinstance(node, LongSum):
+            sums: list[Node] = [
+                node.stretch(terms) for terms in _stretches(_shares_of_terms(node, share))
+            ]
+        elif on_pages and isinstance(node, Sum) and len(node.terms) >= _LINES_IN_A_STRETCH:
+            stretches = _stretches(map(share, node.terms))
+            sums = [total([node.terms[n] for n in terms]) for terms in stretches]
+        else:
             return node
-        ends = accumulate(share(term) + _SIGN for term in node.terms)
-        stretches = groupby(
-            zip(ends, node.terms, strict=True), lambda x: x[0] // _LINES_IN_A_STRETCH
-        )
-        sums = [total([term for _, term in stretch]) for _, stretch in stretches]
+        if len(sums) == 1:
+            return node
         cut.update(sums)
-        return total([name(x, Family.SUM) for x in sums]) if len(sums) > 1 else node
+        return total([name(x, Family.SUM) for x in sums])
 
     rows: list[Row] = []
-    for row in ((left, form.body), *form.where):
+    for row in runtime.counted("Fitting the formula", [(left, form.body), *form.where]):
         waiting.append(row)
         while waiting:
             label, value = waiting.pop(0)
@@ -103,6 +110,19 @@ def rows_of(form: Form, left: Node | None, share: Share, *, on_pages: bool) -> l
     ]
 
 
+def _stretches(shares: Iterable[float]) -> list[list[int]]:
+    """The places of the terms in each stretch of a sum."""
+    ends = enumerate(accumulate(share + _SIGN for share in shares))
+    stretches = groupby(ends, lambda x: x[1] // _LINES_IN_A_STRETCH)
+    return [[n for n, _ in stretch] for _, stretch in stretches]
+
+
+def _shares_of_terms(node: LongSum, share: Share) -> list[float]:
+    per_bit = share(tree.number(2**_SAMPLE_BITS)) / _SAMPLE_BITS
+    share_of = list(map(share, node.factors)).__getitem__
+    return [c.bit_length() * per_bit + sum(map(share_of, places)) for c, places in node.rows]
+
+
 def loosened(node: Node, share: Share) -> Node:
     """An equal tree in which no fraction, root, box or number is wider than a line."""
     if _fits(node, share):
@@ -115,6 +135,8 @@ def loosened(node: Node, share: Share) -> Node:
             return Power(loosened(radicand, share), Quotient(tree.number(1), tree.number(2)))
         case Marked(operand) if children(operand):
             return loosened(with_children(operand, tuple(map(marked, children(operand)))), share)
+        case LongSum(_, rows) if not _fits(tree.number(max(abs(c) for c, _ in rows)), share):
+            return loosened(node.spread(), share)
         case Number(value, "") if value.denominator == 1:
             return _in_groups(value.numerator)
     return with_children(node, tuple(loosened(part, share) for part in children(node)))
@@ -123,11 +145,11 @@ def loosened(node: Node, share: Share) -> Node:
 def _fits(node: Node, share: Share, room: float = 1) -> bool:
     """Whether a node is known to need no change. Sums and products are not measured whole."""
     match node:
-        case Name() | Power(Name(), Number()):
+        case Name() | Product((Name(), Name())) | Power(Name(), Number()):
             return True
         case Number(value) if value < 10**_DIGITS_IN_A_GROUP:
             return True
-    return not isinstance(node, Sum | Product | Negative) and share(node) <= room
+    return not isinstance(node, Sum | LongSum | Product | Negative) and share(node) <= room
 
 
 def _in_groups(whole: int) -> Node:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
 from math import inf
 
 from symrel.notation.tree import Call, Name, Node, Sum, walk
 from symrel.notation.writing.paper_printers import LatexPrinter
 from symrel.render import line_breaks
 from symrel.render.fitting import Row, loosened
-from symrel.render.latex_widths import latex_width
+from symrel.render.latex_widths import latex_width, width_in_a_sum
 from symrel.render.line_breaks import Unbroken
 
 WHERE = r"\text{where } "
@@ -26,6 +27,7 @@ _GLUE = (r"\to", r"\,", WHERE.strip(), r"\text{ via }")
 _TIMES = r"\times "
 _SCANNED = re.compile(r"\\[A-Za-z]+|\\.|[{}()\[\] ]")
 _GROUP = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
+_WORD = re.compile(r"(?:[^ {}]++|\{(?:[^{}]++|\{[^{}]*+\})*+\})++")
 _OPERATOR = re.compile(
     rf"(?:\\(?:sum|prod|int|lim)(?:[_^](?:{_GROUP}|\w|\\\w+))+|\\frac\{{d\}}\{{dt\}})$"
 )
@@ -36,13 +38,23 @@ _AUTOMATIC = re.compile(r"\\(left|right)(?![A-Za-z])")
 class PageColumn:
     """Sets equations that belong together in a column `width` points wide."""
 
-    def __init__(self, nodes: Iterable[Node], width: float, symbols: Mapping[str, str]) -> None:
+    def __init__(
+        self, nodes: Iterable[Node], width: float, symbols: Mapping[str, str], is_vast: bool = False
+    ) -> None:
+        self._is_vast = is_vast
         # A measure's symbol depends on the names beside it, so every row is written knowing all.
-        self._names = {node for root in nodes for node in walk(root) if isinstance(node, Name)}
+        self._names = {node for root in nodes for node in walk(root) if type(node) is Name}
         self._symbols = symbols
         self._width = max(width, _LEAST_WIDTH) * _SAFETY - _PUNCTUATION
         self._room = self._width - latex_width(_INDENT + r"\biggl( x \times \biggr)")
-        self.write = LatexPrinter(Sum(tuple(self._names)), symbols).write
+        self._printer = LatexPrinter(Sum(tuple(self._names)), symbols)
+        self._written: dict[int, tuple[Node, str]] = {}
+        """By identity, since a long tree is slow to hash. Holding a node keeps its id apart."""
+
+    def write(self, node: Node) -> str:
+        if id(node) not in self._written:
+            self._written[id(node)] = node, self._printer.write(node)
+        return self._written[id(node)][1]
 
     def share(self, node: Node) -> float:
         """The width of a node as a share of what any line has room for."""
@@ -54,7 +66,11 @@ class PageColumn:
     def _measure(self, latex: str) -> float:
         """The width, or a lower bound if that is many lines already."""
         least = len(latex) * _LEAST_PER_CHARACTER
-        return least if least > 2 * self._width or self._width == inf else latex_width(latex)
+        return least if least > 2 * self._width or self._width == inf else self._width_of(latex)
+
+    def _width_of(self, latex: str) -> float:
+        words = self._is_vast and _plain_words(latex)
+        return sum(map(width_in_a_sum, words)) if words else latex_width(latex)
 
     def display(self, rows: Sequence[Row], condition: str = "") -> str:
         """One equation, with the rows after it as its definitions, and then any condition."""
@@ -85,7 +101,7 @@ class PageColumn:
         blocks = []
         for left, right in sides:
             first, *rest = self._lines(f"= {right}" if left else right, self._width - hang)
-            overflows = any(hang + latex_width("{}" + x) > self._width for x in (first, *rest))
+            overflows = any(hang + self._width_of("{}" + x) > self._width for x in (first, *rest))
             if overflows or any(_OPERATOR.search(line) for line in (first, *rest)):
                 return None
             blocks.append([f"{left} &{first}", *("&" + line for line in rest)])
@@ -95,22 +111,34 @@ class PageColumn:
         """The LaTeX of a node, with nothing in it too wide for a line that cannot be broken."""
         if self.share(node) <= 1:
             return self.write(node)
-        node = loosened(node, self.share)
-        write = self.write
-        if any(_is_exponential(part) and self.share(part) > 1 for part in walk(node)):
+        latex = self.write(node := loosened(node, self.share))
+        exponentials = filter(_is_exponential, walk(node) if "e^" in latex else ())
+        if any(self.share(part) > 1 for part in exponentials):
             # Beside a parameter called e, the exponential is written exp(...).
-            write = LatexPrinter(Sum((*self._names, Name("e"))), self._symbols).write
-        return _with_fixed_brackets(write(node), self._room / 2)
+            latex = LatexPrinter(Sum((*self._names, Name("e"))), self._symbols).write(node)
+        return _with_fixed_brackets(latex, self._room / 2)
 
-    @staticmethod
-    def _lines(latex: str, width: float) -> list[str]:
-        indent = latex_width(_INDENT)
-        first, *rest = line_breaks.broken(
+    def _lines(self, latex: str, width: float) -> list[str]:
+        indent, lines = latex_width(_INDENT), None
+        if self._is_vast and (words := _plain_words(latex)):
+            signs = [n for n, word in enumerate(words) if word in ("+", "-") and n]
+            terms = [words[start:end] for start, end in pairwise([0, *signs, len(words)])]
+            widths = [sum(map(width_in_a_sum, term)) for term in terms]
+            lines = line_breaks.filled([*map(" ".join, terms)], widths, width, width - indent, 0)
+        first, *rest = lines or line_breaks.broken(
             list(_pieces(latex)),
             lambda is_first: width if is_first else width - indent,
             _piece_width,
         )
         return [first, *(_INDENT + line for line in rest)]
+
+
+def _plain_words(latex: str) -> list[str]:
+    """The stretches between spaces that are outside every group; none if that takes a search."""
+    if r"\left" in latex or r"\{" in latex or r"\}" in latex:
+        return []
+    words = _WORD.findall(latex)
+    return words if " ".join(words) == latex else []
 
 
 def _equated(left: str, right: str) -> str:

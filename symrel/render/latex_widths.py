@@ -63,6 +63,7 @@ _TEXTS = _commands("text textrm mbox")
 _OVER = _commands("bar hat tilde dot overline widehat widetilde mathit boldsymbol mathbin mathrel")
 _WORDS = _commands("exp log ln sin cos sinh cosh min max lim det")
 _LIMITS_BELOW = frozenset({r"\sum", r"\prod", r"\lim"})
+_DIGITS_ALIKE = str.maketrans("123456789", "000000000")
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|.", re.DOTALL)
 
 
@@ -95,6 +96,14 @@ def latex_width(latex: str) -> float:
     29
     """
     return _Ruler(iter(_TOKEN.findall(latex))).group(0, _ITALIC)
+
+
+@lru_cache(maxsize=1 << 16)
+def width_in_a_sum(word: str) -> float:
+    """What a sign, a number or a factor adds to a line, where it stands between two others."""
+    if word.isdigit():
+        return len(word) * _SYMBOLS["0"]
+    return latex_width(f"{{}}{word.translate(_DIGITS_ALIKE)}{{}}")
 
 
 def words_width(text: str) -> float:

@@ -10,8 +10,9 @@ from dataclasses import replace
 from math import inf
 from types import MappingProxyType
 
+from symrel import runtime
 from symrel.notation.form import Form
-from symrel.notation.tree import Name, Node
+from symrel.notation.tree import LongSum, Name, Node
 from symrel.notation.writing import writer
 from symrel.notation.writing.writer import latex_to_mathml
 from symrel.render.fitting import Row, rows_of
@@ -25,6 +26,7 @@ TWO_COLUMN = 229.5
 _BROWSER = 460.0
 _MOST_ROWS_FITTED = 500
 """Among more definitions, a terminal wraps a long fraction as it stands, without N and D."""
+_MOST_TERMS_EVEN = 1000
 
 Symbols = Mapping[str, str]
 _NO_SYMBOLS: Symbols = MappingProxyType({})
@@ -52,7 +54,8 @@ def latex_blocks(
     """The formula, then each of its parts, as a displayed equation of its own."""
     column, rows = _set(form, left, width, symbols)
     first, *parts = rows
-    return [column.display([first], _provisos(form, column)), *(column.display([x]) for x in parts)]
+    blocks = [column.display([x]) for x in runtime.counted("Setting the formula", parts)]
+    return [column.display([first], _provisos(form, column)), *blocks]
 
 
 def fitted(form: Form, *, width: float, symbols: Symbols = _NO_SYMBOLS) -> Form:
@@ -71,7 +74,7 @@ def break_equation(
 
 def text(form: Form, left: Node | None = None, *, width: int = 80, ascii: bool = False) -> str:
     """A formula and its parts for a terminal that is `width` characters wide."""
-    screen = TextColumn(_nodes(form, left), width, ascii)
+    screen = TextColumn(_nodes(form, left), width, ascii, _is_vast(form))
     title = _unless_repeated(left, form)
     rows: list[Row] = [(title, form.body), *form.where]
     if len(rows) <= _MOST_ROWS_FITTED:
@@ -91,10 +94,17 @@ def mathml(form: Form, left: Node | None = None, symbols: Symbols = _NO_SYMBOLS)
 def _set(
     form: Form, left: Node | None, width: float | None, symbols: Symbols
 ) -> tuple[PageColumn, list[Row]]:
-    column = PageColumn(_nodes(form, left), width or inf, symbols)
-    return column, rows_of(
-        form, _unless_repeated(left, form), column.share, on_pages=width is not None
-    )
+    column = PageColumn(_nodes(form, left), width or inf, symbols, _is_vast(form))
+    title = _unless_repeated(left, form)
+    if width is None:
+        return column, [(title, form.body), *form.where]
+    return column, rows_of(form, title, column.share, on_pages=True)
+
+
+def _is_vast(form: Form) -> bool:
+    """Whether nobody will read a form through, so that its lines need not be even."""
+    sums = (x for _, x in form.where if isinstance(x, LongSum))
+    return len(form.where) > _MOST_ROWS_FITTED or any(len(x.rows) > _MOST_TERMS_EVEN for x in sums)
 
 
 def _provisos(form: Form, column: PageColumn) -> str:

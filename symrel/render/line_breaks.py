@@ -1,12 +1,15 @@
 """Where to break a long line.
 
 Words fill each line in turn. A formula breaks between its outermost terms if possible, and evenly.
+In a vast one, which nobody reads through, the terms fill the lines as words do.
 """
 
 from __future__ import annotations
 
 import textwrap
+from bisect import bisect
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 from math import inf
 from typing import NamedTuple
 
@@ -48,6 +51,24 @@ def glued(text: str) -> str:
 def shortened(text: str, width: int) -> str:
     """Text that is cut off instead of being broken."""
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def filled(
+    terms: Sequence[str], widths: Sequence[float], first: float, later: float, gap: float
+) -> list[str] | None:
+    """Lines that are filled in turn with whole terms; None if one is too wide for a line.
+
+    `first` and `later` are the room on a line, and `gap` is the width of a space.
+    """
+    if widths[0] > first or max(widths) > later:
+        return None
+    ends = list(accumulate((width + gap for width in widths), initial=0))
+    lines, start, room = [], 0, first
+    while start < len(terms):
+        end = max(bisect(ends, ends[start] + room + gap) - 1, start + 1)
+        lines.append(" ".join(terms[start:end]))
+        start, room = end, later
+    return lines
 
 
 class Unbroken(NamedTuple):

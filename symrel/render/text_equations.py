@@ -5,7 +5,9 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 
+from symrel import runtime
 from symrel.notation.measures import kind_of
 from symrel.notation.tree import (
     Call,
@@ -39,6 +41,9 @@ _BREAKS = re.compile(
     r"|(?<=\))(?=\()|(?<=[\w)])(?=\*[\w(])|(?=[·/])|(?<=[₀-₉⁰-⁹²³¹])(?=[α-ω])"  # between factors
     r"|(?<!via) (?![-+=→] |->|via)"
 )
+_BEFORE_A_SIGN = re.compile(r" (?=[-+] )")
+_ODD_WIDTHS = re.compile("[^\0-\u02ff\u0370-\u03ff\u2070-\u209f]")
+"""Latin and Greek letters, subscripts and superscripts are known to take one column each."""
 
 _Stack = tuple[str, str, str]
 """Three lines of equal width: numerators, the line itself, and denominators."""
@@ -46,7 +51,7 @@ _Stack = tuple[str, str, str]
 
 def _cells(text: str) -> int:
     """How many columns of a terminal some text takes."""
-    if text.isascii():
+    if not _ODD_WIDTHS.search(text):
         return len(text)
     wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
     return len(text) + wide - sum(unicodedata.combining(character) > 0 for character in text)
@@ -64,7 +69,8 @@ def _beside(stacks: Iterable[_Stack]) -> _Stack:
 class TextColumn:
     """Sets equations that belong together in lines of `width` characters."""
 
-    def __init__(self, nodes: Iterable[Node], width: int, ascii: bool) -> None:
+    def __init__(self, nodes: Iterable[Node], width: int, ascii: bool, is_vast: bool) -> None:
+        self._is_vast = is_vast
         self._printer = (PlainPrinter if ascii else UnicodePrinter)(Sum(tuple(nodes)))
         self._sigma = "sum" if ascii else "Σ"
         self._sums: dict[tuple[str, str], str] = {}
@@ -82,15 +88,16 @@ class TextColumn:
         """One equation, with the rows after it as its definitions."""
         left, right = rows[0]
         text = self._equation(self._title(left), right, self._width, build_up=True)
-        build_up = sum(_has_fraction(right) for _, right in rows[1:]) <= _MOST_BUILT_UP
+        fractions = (right for _, right in rows[1:] if _has_fraction(right))
+        build_up = next(islice(fractions, _MOST_BUILT_UP, None), None) is None
         blocks = [
             self._equation(self._printer.write(name), value, self._width - 2, build_up)
-            for name, value in rows[1:]
+            for name, value in runtime.counted("Setting the formula", rows[1:])
             if name
         ]
         for (root, polynomial), sign in self._sums.items():
             note = f"{sign} is over the roots {root} of "
-            blocks.insert(0, _wrapped(note + polynomial, 0, self._width - 2))
+            blocks.insert(0, self._wrapped(note + polynomial, 0, self._width - 2))
         if blocks:
             text += ["", "where"]
         for i, block in enumerate(blocks):
@@ -115,11 +122,25 @@ class TextColumn:
             terms = [self._term(term, i == 0) for i, term in enumerate(terms_of(right))]
         if (widest := max((_cells(x[1]) for x in terms), default=width)) > width - 2 * _INDENT:
             self._sums = sums
-            return _wrapped(head + self._printer.write(right), _cells(head), width)
+            return self._wrapped(head + self._printer.write(right), _cells(head), width)
         if _cells(head) + widest <= width and (len(terms) == 1 or _cells(head) <= width / 2):
             return _stacked(head, terms, width)
-        label = _wrapped(left, 0, width) if head else []
+        label = self._wrapped(left, 0, width) if head else []
         return label + _stacked("  = " if head else "", terms, width)
+
+    def _wrapped(self, text: str, hang: int, width: int) -> list[str]:
+        indent = hang if 0 < hang <= _LONGEST_HANG * width else _INDENT
+        lines = None
+        if self._is_vast:
+            terms = _BEFORE_A_SIGN.split(text)
+            widths = list(map(_cells if _ODD_WIDTHS.search(text) else len, terms))
+            lines = line_breaks.filled(terms, widths, width, width - indent, gap=1)
+        first, *rest = lines or line_breaks.broken(
+            list(_pieces(text)),
+            lambda is_first: width if is_first else width - indent,
+            lambda piece, is_first: _cells(piece),
+        )
+        return [first, *(" " * indent + line for line in rest)]
 
     def _term(self, term: Node, is_first: bool) -> _Stack:
         """A term with its sign, and with its leading fraction built up."""
@@ -173,16 +194,6 @@ def _stacked(head: str, terms: list[_Stack], width: int) -> list[str]:
             text.append("")
         text += [line for line in _beside(band) if line.strip()]
     return text
-
-
-def _wrapped(text: str, hang: int, width: int) -> list[str]:
-    indent = hang if 0 < hang <= _LONGEST_HANG * width else _INDENT
-    first, *rest = line_breaks.broken(
-        list(_pieces(text)),
-        lambda is_first: width if is_first else width - indent,
-        lambda piece, is_first: _cells(piece),
-    )
-    return [first, *(" " * indent + line for line in rest)]
 
 
 def _pieces(text: str) -> Iterator[Unbroken]:

@@ -242,7 +242,7 @@ def test_steps_of_a_model_with_general_laws(measure):
 def test_thousands_of_terms_are_written_term_by_term():
     value = rational("((1 + a + b + c + d + f)^9 + 2)/(a - b)")
     form = make_form(value)
-    assert len(form.where[0][1].terms) == 2002
+    assert len(form.where[0][1].rows) == 2002
     point = {sympy.Symbol(x): sympy.Integer(i) for i, x in enumerate("abcdf")}
     assert form_value(form, point) == -(11**9 + 2)
 

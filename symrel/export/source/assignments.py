@@ -9,8 +9,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from symrel import runtime
+from symrel.algebra.steps import Step
 from symrel.errors import UnsupportedError
 from symrel.export.source.computation import Computation, Loop, Statement, stem_of, trees_of
+from symrel.formula.forms.written_steps import FAMILIES, step_tree
 from symrel.formula.formula import Formula
 from symrel.notation.convert import from_sympy
 from symrel.notation.functions import (
@@ -241,19 +243,24 @@ class _Builder:
         is_shared = self._uses[node] > 1 and _is_worth_a_name(value)
         return self._named(node, value) if is_long or is_shared else value
 
-    def add_in_order(self, steps: Mapping[Name, Node]) -> None:
+    def add_in_order(self, elimination: Mapping[Step, Node]) -> None:
         """Steps that stay as they are, but for their names and the length of a sum."""
+        trees: dict[Step, Node] = {}
 
-        def renamed(node: Node) -> Node:
-            if isinstance(node, Name):
-                return self._names.get(node) or self.value(node, {})
-            return self._in_stretches(with_children(node, tuple(map(renamed, children(node)))))
+        def tree_of(step: Step) -> Node:
+            if step not in trees:
+                trees[step] = self.value(elimination[step], {})
+            return trees[step]
 
-        for done, (name, value) in enumerate(steps.items()):
-            runtime.checkpoint("Naming the steps", done, len(steps))
-            own = renamed(value)
-            self.steps.append((self._identifiers.numbered(name.name.partition("#")[0]), own))
-            self._names[name] = Name(self.steps[-1][0])
+        worked = [step for step in elimination if step.given is None]
+        for step in runtime.counted("Naming the steps", worked):
+            value = step_tree(step, tree_of)
+            if isinstance(value, Quotient):
+                value = Quotient(self._in_stretches(value.numerator), value.denominator)
+            value = self._in_stretches(value)
+            name = self._identifiers.numbered(FAMILIES[step.part].value[0])
+            self.steps.append((name, value))
+            trees[step] = self._names[elimination[step]] = Name(name)
 
     def _in_stretches(self, value: Node) -> Node:
         while isinstance(value, Sum) and len(value.terms) > _TERMS_IN_A_STEP:

@@ -12,10 +12,8 @@ from typing import NamedTuple, TypeAlias
 
 import sympy
 
-from symrel import runtime
 from symrel.algebra.rational import RationalFunction
 from symrel.algebra.steps import Definitions, Step
-from symrel.formula.forms.written_steps import FAMILIES, step_tree
 from symrel.notation.convert import from_sympy
 from symrel.notation.functions import (
     FUNCTIONS,
@@ -36,7 +34,6 @@ from symrel.notation.tree import (
     Sum,
     children,
     factors_of,
-    terms_of,
     unsigned,
     walk,
     with_children,
@@ -93,9 +90,9 @@ class Computation:
     """What must be run first, just as it stands."""
     arrays: Mapping[str, int] = field(default_factory=dict)
     """The indexed names, each with the index of its first element."""
-    elimination: Mapping[Name, Node] = field(default_factory=dict)
-    """More steps, in order, which only add, multiply and divide names. There may be very many,
-    so they are not among the `nodes`."""
+    elimination: Mapping[Step, Node] = field(default_factory=dict)
+    """More steps, in order, each with what stands for it. They only add, multiply and divide, and
+    there may be very many, so they are not among the `nodes` and have no trees yet."""
 
     def nodes(self) -> Iterator[Node]:
         for tree in (self.value, *self.steps.values(), *trees_of(self.statements)):
@@ -115,9 +112,7 @@ class Workspace:
         self._written: dict[Node, Node] = {}
         self._steps: dict[Node, Node] = {}
         self._named: dict[tuple[str, sympy.Expr], sympy.Symbol] = {}
-        self._elimination: dict[Name, Node] = {}
-        self._givens: list[Node] = []
-        self._trees: dict[Step, Node] = {}
+        self._elimination: dict[Step, Node] = {}
 
     def symbol(self, stem: str = "z") -> sympy.Symbol:
         """A new symbol. In code it is called after `stem`."""
@@ -161,17 +156,14 @@ class Workspace:
         self, definitions: Definitions, written: Callable[[RationalFunction], sympy.Expr]
     ) -> sympy.Symbol:
         """A symbol for the last of some steps. Those that an earlier call had are shared."""
-        trees = self._trees
+        trees = self._elimination
         for step, given in definitions.givens.items():
             if step not in trees:
                 is_negative = (value := written(given)).could_extract_minus_sign()
-                self._givens.append(self.node(self.step("a", -value if is_negative else value)))
-                trees[step] = Negative(self._givens[-1]) if is_negative else self._givens[-1]
-        for done, step in enumerate(definitions.steps):
-            runtime.checkpoint("Writing the steps", done, len(definitions.steps))
-            if step not in trees:
-                trees[step] = name = Name(self.symbol(FAMILIES[step.part].value[0]).name)
-                self._elimination[name] = step_tree(step, trees.__getitem__)
+                size = self.node(self.step("a", -value if is_negative else value))
+                trees[step] = Negative(size) if is_negative else size
+        for step in definitions.steps:
+            trees.setdefault(step, Name(f"step#{self._tag}#{step.serial}"))
         return self.symbol_for(trees[definitions.last])
 
     def node(self, expr: sympy.Expr | int) -> Node:
@@ -181,7 +173,7 @@ class Workspace:
         """`expr` with just the steps that it needs."""
         value = self.node(expr)
         needed: dict[Node, Node] = {}
-        pending = [value, *self._givens]
+        pending = [value, *(x for step, x in self._elimination.items() if step.given is not None)]
         while pending:
             for node in walk(pending.pop()):
                 if isinstance(node, Name) and node in self._steps and node not in needed:
@@ -260,10 +252,7 @@ def can_cancel(computation: Computation) -> bool:
         has_fraction = any(loop.runs_backwards for loop in _loops_in(computation.statements))
         return has_fraction or sign(computation.value) is None
     is_mixed = (isinstance(node, Sum) and sign(node) is None for node in computation.nodes())
-    sides = (
-        x.numerator if isinstance(x, Quotient) else x for x in computation.elimination.values()
-    )
-    if any(isinstance(term, Negative) for side in sides for term in terms_of(side)):
+    if any(isinstance(x, Negative) for x in computation.elimination.values()):
         return True
     return SignRule.OSCILLATING in map(_SIGNS.get, computation.functions()) or any(is_mixed)
 

@@ -8,9 +8,11 @@ import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from fractions import Fraction
+from itertools import chain
 from textwrap import wrap
 from typing import ClassVar
 
+from symrel import runtime
 from symrel.errors import InputError, UnsupportedError, suggestion
 from symrel.export.source import helpers
 from symrel.export.source.assignments import Assignments, Identifiers, assignments
@@ -68,6 +70,10 @@ def source_code(formulas: Formula | Mapping[str, Formula], language: str) -> str
     return _LANGUAGES[language]().file(by_name(formulas)).rstrip("\n") + "\n"
 
 
+def _counted(steps: Assignments) -> Iterator[tuple[str, Node]]:
+    return runtime.counted("Writing the code", steps.steps)
+
+
 def _is_integral(node: Node) -> bool:
     return isinstance(node, Call) and node.function == "integrate"
 
@@ -91,6 +97,7 @@ class Language(PlainPrinter, ABC):
         key = self.title.lower()
         recorded = {name: x.code[key] for name, x in FUNCTIONS.items() if key in x.code}
         self.templates = recorded | self.own_templates
+        self._called = helpers.calls(" ".join(self.templates.values()))
 
     @abstractmethod
     def file(self, formulas: Mapping[str, Formula]) -> str:
@@ -102,7 +109,7 @@ class Language(PlainPrinter, ABC):
 
     def is_reserved(self, name: str) -> bool:
         """Whether a variable cannot have this name."""
-        return name in self.reserved or name in helpers.calls(" ".join(self.templates.values()))
+        return name in self.reserved or name in self._called
 
     def is_global(self, name: str) -> bool:
         """Whether a function cannot have this name."""
@@ -180,8 +187,8 @@ class Python(Language):
         return self.statement(f"{indent}{name} =", value)
 
     def statement(self, start: str, value: Node) -> str:
-        line = f"{start} {self.write(value)}"
-        return line if len(line) <= _WIDTH else _wrapped(f"{start}{GLUE}({self.write(value)})")
+        line = f"{start} {(text := self.write(value))}"
+        return line if len(line) <= _WIDTH else _wrapped(f"{start}{GLUE}({text})")
 
     def is_reserved(self, name: str) -> bool:
         return name in self.reserved
@@ -250,13 +257,14 @@ def _python_function(name: str, formula: Formula) -> str:
     else:
         head.insert(0, "@_of_sequences" if computation.arrays else "@_precise")
     body = [*language.lines(steps.statements)]
-    body += [language.assignment("    ", step, value) for step, value in steps.steps]
+    body += [language.assignment("    ", *x) for x in _counted(steps)]
     body.append(language.statement("    return", steps.results[0][1]))
     return "\n".join([*_notes([formula], steps, "#"), *head, *body])
 
 
 class Matlab(Language):
     title = "MATLAB"
+    times = " .* "
     reserved = _words(
         "break case catch classdef continue do else elseif end end_try_catch end_unwind_protect "
         "endfor endfunction endif endswitch endwhile for function global if otherwise parfor "
@@ -291,7 +299,8 @@ class Matlab(Language):
         steps = assignments(named, computations, identifiers)
         arguments = ", ".join(given.name for given in steps.inputs)
         results = ", ".join(named) if len(named) == 1 else f"[{', '.join(named)}]"
-        body = [f"    {x} = {self.write(value)};" for x, value in (*steps.steps, *steps.results)]
+        rows = chain(_counted(steps), steps.results)
+        body = [f"    {x} = {self.write(value)};" for x, value in rows]
         cautions = _cautions(computations)
         if any(x.is_array for x in steps.inputs):
             cautions.append("Each other argument is one number.")
@@ -324,9 +333,6 @@ class Matlab(Language):
                 each = f"arrayfun(@({name}) {self.write(body)}, {name})"
                 return f"quadrature(@({name}) {each}, {limits})"
         return text
-
-    def product(self, factors: tuple[Node, ...]) -> str:
-        return " .* ".join(self.tight(factor, Binding.PRODUCT) for factor in factors)
 
     def quotient(self, numerator: Node, denominator: Node) -> str:
         above = self.tight(numerator, Binding.PRODUCT)
@@ -386,7 +392,9 @@ class C(Language):
             )
             arguments = ", ".join(typed) or "void"
             self._declared.clear()
-            body = [f"const double {step} = {self.write(value)};" for step, value in steps.steps]
+            body = [
+                f"const double {step} = {self.write(value)};" for step, value in _counted(steps)
+            ]
             body.append(f"return {self.write(steps.results[0][1])};")
             lines = [
                 *_notes([formula], steps, "//"),
@@ -564,6 +572,8 @@ def _cautions(computations: Mapping[str, Computation]) -> list[str]:
 
 def _wrapped(line: str, ending: str = "") -> str:
     """A statement, broken at spaces."""
+    if len(line) <= _WIDTH:
+        return line
     indent = " " * (len(line) - len(line.lstrip()))
     # A sign stays with its term. Python cannot break a line before its first bracket.
     glued = re.sub(r"(?<= [-+]) | (?==[^ =])", GLUE, line.lstrip())

@@ -10,8 +10,9 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from functools import cache
-from math import factorial, isfinite, prod
+from fractions import Fraction
+from itertools import repeat
+from math import factorial, isfinite, lcm, prod
 from typing import NamedTuple
 
 import sympy
@@ -33,8 +34,8 @@ from symrel.notation.length import (
     number_length,
 )
 from symrel.notation.names import natural_order, s
-from symrel.notation.ordering import rank
-from symrel.notation.tree import Name, Negative, Node, Sum, fraction, number, raised, total
+from symrel.notation.ordering import long_sum
+from symrel.notation.tree import LongSum, Name, Negative, Node, Sum, fraction, number, raised, total
 
 _TYPICAL = 0.3
 _NUMERIC_FRACTION = 3
@@ -143,18 +144,18 @@ class Alphabet:
         below = [raised(node, -n) for node, n in factors if n < 0]
         return fraction(coefficient, [*above, *rest], below)
 
-    def in_order(self, polynomial: Terms) -> tuple[Node, list[Node]]:
-        """A vast polynomial in dictionary order, made in one pass; and the letters that it uses."""
-        letters = {self.letters[x].node: x for x in terms.letters_of(polynomial)}
-        order = [letters[node] for node in sorted(letters, key=rank)]
-        power = cache(lambda letter, n: raised(self.letters[letter].node, n))
-        rows = [([terms.powers(m).get(x, 0) for x in order], c) for m, c in polynomial]
-        written = [
-            fraction(c, [power(x, n) for x, n in zip(order, exponents, strict=True) if n])
-            for exponents, c in sorted(rows, reverse=True)
-        ]
-        first = next((i for i, term in enumerate(written) if not isinstance(term, Negative)), 0)
-        return Sum((written.pop(first), *written)), list(letters)
+    def long_sum(self, polynomial: Terms) -> Node:
+        """A polynomial that is too long to bracket."""
+        common = lcm(*(c.denominator for _, c in polynomial))
+        letters = list(terms.letters_of(polynomial))
+        rows = (
+            (tuple(map(terms.powers(m).get, letters, repeat(0))), int(c * common))
+            for m, c in polynomial
+        )
+        whole = long_sum([self.letters[x].node for x in letters], rows)
+        gain = next((n for n, (c, _) in enumerate(whole.rows) if c > 0), 0)
+        in_order = whole.rows[gain], *whole.rows[:gain], *whole.rows[gain + 1 :]
+        return fraction(Fraction(1, common), [LongSum(whole.factors, in_order)])
 
 
 def _sample(expr: sympy.Expr) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
@@ -16,6 +16,7 @@ from symrel.notation.names import natural_order
 from symrel.notation.ordering import Rank, arranged, function_of_time, is_kernel_entry, rank
 from symrel.notation.tree import (
     Call,
+    LongSum,
     Name,
     Negative,
     Node,
@@ -67,18 +68,12 @@ class NamedParts:
     body: Node
     parts: dict[Node, Node] = field(default_factory=dict)
     roles: dict[Node, Role] = field(default_factory=dict)
-    _vast: dict[Node, Node] = field(default_factory=dict)
 
     def add(self, value: Node, role: Role) -> Node:
         """A provisional name for a new part."""
         name = Name(f"#part{len(self.roles)}")
         self.parts[name], self.roles[name] = value, role
         return name
-
-    def set_aside(self, name: Node, value: Node, letters: Sequence[Node]) -> None:
-        """Define a part that is too long to be worked on. Only its letters are kept in view."""
-        self._vast[name] = value
-        self.parts[name] = Call("list", tuple(letters))
 
     def settle(self, naming: float) -> None:
         """Keep the names that pay for themselves, given that a definition costs `naming`."""
@@ -137,18 +132,12 @@ class NamedParts:
         def finished(node: Node) -> Node:
             return _polished(_arranged(replaced(node, images), late))
 
-        def value(key: Node) -> Node:
-            if key not in self._vast:
-                return finished(self.parts[key])
-            vast = self._vast[key]
-            return replaced(vast, images) if self._used(self.parts[key]) else vast
-
-        where = tuple((finished(key), value(key)) for key in listed)
+        where = tuple((finished(key), finished(self.parts[key])) for key in listed)
         return Form(name, finished(self.body), where, reserved)
 
     def _rows(self) -> Iterator[Node]:
         yield self.body
-        yield from (value for name, value in self.parts.items() if name not in self._vast)
+        yield from self.parts.values()
 
     def _measures(self) -> list[Node]:
         return list(filter(self._is_measure, self.parts))
@@ -170,7 +159,7 @@ class NamedParts:
 
     def _keeps_name(self, name: Node, uses: int, naming: float) -> bool:
         value, role = self.parts[name], self.roles.get(name, Role())
-        if role.label or name in self._vast:
+        if role.label or isinstance(value, LongSum):
             return True
         size = length(value)
         if role.keep:
@@ -228,9 +217,7 @@ class NamedParts:
 
     def _name(self, node: Node, role: Role) -> None:
         """Put one name, which it may have already, wherever a node stands."""
-        known = (
-            key for key, value in self.parts.items() if value == node and key not in self._vast
-        )
+        known = (key for key, value in self.parts.items() if value == node)
         name = next((key for key in known if not self._is_measure(key)), None)
         name = name or self.add(node, role)
 
@@ -238,8 +225,7 @@ class NamedParts:
             return rewritten(row, lambda part: name if part == node else part)
 
         self.body = exchange(self.body)
-        fixed = {name, *self._vast}
-        self.parts = {k: v if k in fixed else exchange(v) for k, v in self.parts.items()}
+        self.parts = {k: v if k == name else exchange(v) for k, v in self.parts.items()}
 
     def _recognise_fractions(self) -> None:
         """Call a part N or D if it is a long factor above or below the bar of a measure."""
@@ -253,7 +239,7 @@ class NamedParts:
                 for factor in factors_of(side):
                     part = factor.base if isinstance(factor, Power) else factor
                     is_plain = self.roles.get(part, Role()) == Role()
-                    is_long = part in self._vast or length(self.parts.get(part, part)) >= least
+                    is_long = length(self.parts.get(part, part)) >= least
                     if is_plain and part in self.parts and is_long:
                         self.roles[part] = Role(family)
 

@@ -13,13 +13,14 @@ from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from functools import reduce
+from math import prod
 from operator import add, mul
 from typing import Any, TypeAlias
 
 import flint
 import sympy
 
-from symrel import limits
+from symrel import limits, runtime
 from symrel.algebra.rational import Field, RationalFunction
 from symrel.algebra.steps import RESIDUES
 from symrel.errors import LimitError
@@ -37,6 +38,7 @@ from symrel.notation.convert import from_sympy, unarranged
 from symrel.notation.form import Form
 from symrel.notation.tree import (
     Call,
+    LongSum,
     Negative,
     Node,
     Number,
@@ -146,7 +148,7 @@ class _Values:
     def agree(self, form: Form, solution: Solution) -> bool:
         known: dict[Node, _Value] = {}
         try:
-            for name, part in reversed(form.where):
+            for name, part in runtime.counted("Checking the form", form.where[::-1]):
                 known[name] = self._tree(part, known)
             return bool(self._tree(form.body, known) == self.of_solution(solution))
         except ZeroDivisionError:
@@ -168,8 +170,10 @@ class _Values:
         return self._tree(unarranged(solution.expr), {})
 
     def _tree(self, node: Node, known: Mapping[Node, _Value]) -> _Value:
-        if is_nameable(node) and node in known:
-            return known[node]
+        if type(node) is Product:  # first, because steps hold a million
+            return reduce(mul, [self._tree(x, known) for x in node.factors])
+        if is_nameable(node) and (value := known.get(node)) is not None:
+            return value
         if isinstance(node, Power) and (power := _fraction(node.exponent)) is not None:
             base = self._tree(node.base, known)
             if abs(power) > limits.current().exponent:
@@ -178,14 +182,15 @@ class _Values:
             return root**power.numerator
         parts = [self._tree(part, known) for part in children(node)]
         match node:
-            case Number(value):
-                return self._domain.number(value)
-            case Negative():
-                return -parts[0]
             case Sum():
                 return reduce(add, parts)
-            case Product():
-                return reduce(mul, parts)
+            case LongSum(_, rows):
+                terms = (prod(map(parts.__getitem__, places)) * c for c, places in rows)
+                return sum(terms, self._domain.number(Fraction(0)))
+            case Number(number):
+                return self._domain.number(number)
+            case Negative():
+                return -parts[0]
             case Quotient():
                 return parts[0] / parts[1]
             case Power():

@@ -139,7 +139,7 @@ class SharedSums:
             name = self.alphabet.letters[letter].node
             named.roles[name] = self.roles.get(letter, Role())
             if len(polynomial) > _SEARCHED_TERMS:
-                named.set_aside(name, *self.alphabet.in_order(polynomial))
+                named.parts[name] = self.alphabet.long_sum(polynomial)
             else:
                 search = self._bracketer.thorough if self._nest else self._bracketer.flat
                 named.parts[name] = self._bracketer.node(search(polynomial))

@@ -138,8 +138,7 @@ def with_steps(solution: Solution, written: Callable[[Solution], Form]) -> Form:
     names = dict(zip(named, Namer(rows, form.reserved).names(wanted), strict=True))
 
     where: list[tuple[Node, Node]] = []
-    for done, step in enumerate(steps):
-        runtime.checkpoint("Writing the steps", done, len(steps))
+    for step in runtime.counted("Writing the steps", steps):
         value = trees[step] if step in trees else step_tree(step, trees.__getitem__)
         trees[step] = names.get(step, value)
         if step in names:

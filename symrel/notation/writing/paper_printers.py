@@ -7,6 +7,7 @@ import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from types import MappingProxyType
 
 from symrel.notation.atoms import Domain, Measure
@@ -46,6 +47,7 @@ def _edge(node: Node, side: int) -> Node:
     return node
 
 
+@cache
 def _undecorated(name: str) -> tuple[str, str, int, int]:
     """A name without its marks; then its accent, and how many stars and primes it has."""
     match = re.fullmatch(r"(.+?)(?:_(bar|hat|tilde))?((?:_star)*)((?:_prime)*)", name, re.DOTALL)
@@ -64,7 +66,6 @@ _GAUSS_K = r"\mathop{\mathrm{K}}\limits"
 class PaperPrinter(PlainPrinter, ABC):
     """Products without a sign, and the field's own symbols for measures and laws."""
 
-    times = ""
     dot = ""
     barred_mu = ""
     series_signs: Mapping[str, str]
@@ -124,24 +125,29 @@ class PaperPrinter(PlainPrinter, ABC):
         return word if domain is Domain.LONG_RUN else self.applied(word, domain.value)
 
     def product(self, factors: tuple[Node, ...]) -> str:
-        texts = [self.factor(factor, n == len(factors)) for n, factor in enumerate(factors, 1)]
-        pieces = texts[:1]
-        for index in range(1, len(factors)):
-            left, right = texts[index - 1], texts[index]
-            last, first = _edge(factors[index - 1], -1), _edge(factors[index], 0)
-            is_bracket = re.match(r"(?:\\left|\\boxed\{)*[(\[]", right)
-            if re.match(r"(?:\\boxed\{|⟦)*[\d.]", right) or (
-                isinstance(last, Number) and right.startswith("\\frac")
-            ):
-                pieces.append(self.times)
-            elif is_bracket and (self.takes_argument(last) or first in (Name("t"), Name("s"))):
-                pieces.append(self.dot)
-            else:
-                pieces.append(self.gap(left, right))
-            pieces.append(right)
-        return "".join(pieces) or "1"
+        text = left = ""
+        for n, factor in enumerate(factors, 1):
+            right = self.factor(factor, n == len(factors))
+            text += self.joint(factors[n - 2], factor, left, right) + right if n > 1 else right
+            left = right
+        return text or "1"
+
+    def joint(self, first: Node, second: Node, left: str, right: str) -> str:
+        if right[0].isalpha():
+            return self.gap(left, right)
+        last, following = _edge(first, -1), _edge(second, 0)
+        is_bracket = re.match(r"(?:\\left|\\boxed\{)*[(\[]", right)
+        if re.match(r"(?:\\boxed\{|⟦)*[\d.]", right) or (
+            isinstance(last, Number) and right.startswith("\\frac")
+        ):
+            return self.times
+        if is_bracket and (self.takes_argument(last) or following in (Name("t"), Name("s"))):
+            return self.dot
+        return self.gap(left, right)
 
     def factor(self, node: Node, is_last: bool) -> str:
+        if type(node) is Name:
+            return self.name(node.name)
         return (
             self.write(node) if is_last and is_series(node) else self.tight(node, Binding.PRODUCT)
         )
@@ -192,6 +198,19 @@ class PaperPrinter(PlainPrinter, ABC):
 _RAISE, _LOWER = str.maketrans(SUPERSCRIPTS), str.maketrans(SUBSCRIPTS)
 
 
+@cache
+def _in_unicode(name: str) -> str:
+    if name.endswith("_prime") and _undecorated(name)[3]:
+        return _in_unicode(name.removesuffix("_prime")) + "′"
+    stem, subscript = split_name(name)
+    if not _is_letter(stem):
+        return name
+    letter = GREEK.get(stem, stem)
+    if subscript.isdigit() or not subscript:
+        return letter + subscript.translate(_LOWER)
+    return name if letter == stem else f"{letter}_{subscript}"
+
+
 class UnicodePrinter(PaperPrinter):
     """One line for a terminal: (3λ + μ)/(2λ²)."""
 
@@ -205,15 +224,7 @@ class UnicodePrinter(PaperPrinter):
         return GREEK.get(name, name)
 
     def name(self, name: str) -> str:
-        if name.endswith("_prime") and _undecorated(name)[3]:
-            return self.name(name.removesuffix("_prime")) + "′"
-        stem, subscript = split_name(name)
-        if not _is_letter(stem):
-            return name
-        letter = GREEK.get(stem, stem)
-        if subscript.isdigit() or not subscript:
-            return letter + subscript.translate(_LOWER)
-        return name if letter == stem else f"{letter}_{subscript}"
+        return _in_unicode(name)
 
     def subscripted(self, letter: str, subscript: str) -> str:
         is_digits = subscript.isdigit()
@@ -230,6 +241,8 @@ class UnicodePrinter(PaperPrinter):
         return name
 
     def gap(self, left: str, right: str) -> str:
+        if left[1:] and not (left[1:] + right[1:]).strip("₀₁₂₃₄₅₆₇₈₉"):
+            return ""  # f₁q₂, which is most of any steps
         if right.startswith(("Σ_{", "Π_{", "K_{")) or left[-1] in "}!":
             return " "
         is_greek, is_bracket = right[0] in GREEK.values(), right[0] in "(⟦"
@@ -310,16 +323,20 @@ class LatexPrinter(PaperPrinter):
         self.names |= symbols.keys()
         self._time = "t"
         self._is_small = False
+        self._typeset = dict(symbols)
 
     def bracket(self, text: str) -> str:
         is_tall = re.search(r"\\(?:frac|int|sum|prod|binom|left)", text)
         return rf"\left({text}\right)" if is_tall else f"({text})"
 
     def name(self, name: str) -> str:
-        if name in self.symbols:
-            return self.symbols[name]
-        if name == "t":
-            return self._time
+        if name not in self._typeset:
+            if name == "t":
+                return self._time
+            self._typeset[name] = self._with_marks(name)
+        return self._typeset[name]
+
+    def _with_marks(self, name: str) -> str:
         bare, accent, stars, primes = _undecorated(name)
         stem, subscript = split_name(bare)
         text = self._letters(stem, "mathit")
@@ -374,6 +391,8 @@ class LatexPrinter(PaperPrinter):
         return rf"\mathrm{{{latex_text(name)}}}"
 
     def gap(self, left: str, right: str) -> str:
+        if "\\" not in left + right:
+            return " "
         is_word = re.match(r"\\(?:math(?:it|rm)|text)", right) or re.search(
             r"\\(?:math(?:it|rm)|text)\{[^{}]*\}$", left
         )

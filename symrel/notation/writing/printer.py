@@ -6,13 +6,18 @@ from dataclasses import replace
 from decimal import Decimal
 from enum import IntEnum
 from fractions import Fraction
+from functools import cache
 
+import flint
+
+from symrel import runtime
 from symrel.notation.atoms import Domain, Measure
 from symrel.notation.decisions import RANGE, RELATIONS
 from symrel.notation.measures import kind_of
 from symrel.notation.tree import (
     Call,
     LawWord,
+    LongSum,
     Marked,
     MeasureWord,
     Name,
@@ -23,6 +28,7 @@ from symrel.notation.tree import (
     Product,
     Quotient,
     Sum,
+    number,
     walk,
 )
 
@@ -57,12 +63,13 @@ def _as_written(node: Node) -> Node:
 class PlainPrinter:
     """Python's operators and ASCII names. The other printers change its parts."""
 
+    times = "*"
     arrow = " -> "
     link = " {} "
     """A word within a measure's brackets, such as `via`."""
 
     def __init__(self, root: Node) -> None:
-        self.names = {node.name for node in walk(root) if isinstance(node, Name)}
+        self.names = {node.name for node in walk(root) if type(node) is Name}
         """The parameters, which no other symbol may look like."""
 
     def write(self, node: Node) -> str:
@@ -78,6 +85,8 @@ class PlainPrinter:
                 return "-" + self.tight(operand, Binding.QUOTIENT)
             case Sum(terms):
                 return self.sum(terms)
+            case LongSum():
+                return self.long_sum(node)
             case Product(factors):
                 return self.product(factors)
             case Quotient(numerator, denominator):
@@ -91,7 +100,7 @@ class PlainPrinter:
 
     def binding(self, node: Node) -> Binding:
         match _as_written(node):
-            case Sum() | Negative():
+            case Sum() | LongSum() | Negative():
                 return Binding.SUM
             case Quotient():
                 return Binding.QUOTIENT
@@ -105,6 +114,11 @@ class PlainPrinter:
 
     def tight(self, node: Node, least: Binding) -> str:
         """A part, in brackets unless it binds at least as tightly as `least`."""
+        # Steps hold a million of these two, so they skip the search for their kind.
+        if type(node) is Name:
+            return self.name(node.name)
+        if type(node) is Product and least <= Binding.PRODUCT:
+            return self.product(node.factors)
         text = self.write(node)
         return text if self.binding(node) >= least else self.bracket(text)
 
@@ -125,17 +139,41 @@ class PlainPrinter:
 
     def sum(self, terms: tuple[Node, ...]) -> str:
         pieces: list[str] = []
+        least = Binding.QUOTIENT
         for term in terms:
             if isinstance(term, Marked) and isinstance(term.operand, Negative):
                 term = Negative(Marked(term.operand.operand))
             if isinstance(term, Negative):
-                pieces += [" - " if pieces else "-", self.tight(term.operand, Binding.QUOTIENT)]
+                pieces += [" - " if pieces else "-", self.tight(term.operand, least)]
             else:
-                pieces += [" + " if pieces else "", self.tight(term, Binding.QUOTIENT)]
+                pieces += [" + " if pieces else "", self.tight(term, least)]
         return "".join(pieces) or "0"
 
+    def long_sum(self, node: LongSum) -> str:
+        """What `sum` would give for its terms, but each factor and each joint is written once."""
+        factors = (*node.factors, number(2))  # the last stands for any coefficient
+        texts = [self.tight(factor, Binding.PRODUCT) for factor in factors]
+
+        @cache
+        def joined(i: int, j: int) -> str:
+            return self.joint(factors[i], factors[j], texts[i], texts[j]) + texts[j]
+
+        pieces = []
+        for coefficient, places in runtime.counted("Writing the formula", node.rows):
+            if places and abs(coefficient) == 1:
+                first, rest = texts[places[0]], map(joined, places, places[1:])
+            else:
+                first, rest = str(flint.fmpz(abs(coefficient))), map(joined, (-1, *places), places)
+            pieces += [" - " if coefficient < 0 else " + ", first, *rest]
+        return ("-" if pieces[0] == " - " else "") + "".join(pieces[1:])
+
     def product(self, factors: tuple[Node, ...]) -> str:
-        return "*".join(self.tight(factor, Binding.PRODUCT) for factor in factors) or "1"
+        least = Binding.PRODUCT
+        return self.times.join([self.tight(factor, least) for factor in factors]) or "1"
+
+    def joint(self, first: Node, second: Node, left: str, right: str) -> str:
+        """What stands between two factors, which are written `left` and `right`."""
+        return self.times
 
     def quotient(self, numerator: Node, denominator: Node) -> str:
         return f"{self.tight(numerator, Binding.PRODUCT)}/{self.tight(denominator, Binding.POWER)}"

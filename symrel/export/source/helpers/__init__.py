@@ -19,7 +19,7 @@ def _text(file: str) -> str:
 
 def calls(code: str) -> set[str]:
     """The names that code calls, or decorates with."""
-    return {*re.findall(r"(\w+)\(", code), *re.findall(r"@(\w+)", code)}
+    return {*re.findall(r"\b(\w++)\(", code), *re.findall(r"@(\w+)", code)}
 
 
 def needed(file: str, functions: Iterable[str]) -> list[str]:

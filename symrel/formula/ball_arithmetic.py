@@ -82,7 +82,12 @@ class Balls(SolutionCompiler):
         return _acb(value)
 
     def place(self, point: Point) -> Site:
-        return Site({x: self.expression(value)(Site({})) for x, value in point.items()}, point)
+        def ball(value: sympy.Expr) -> Any:
+            if value.is_Rational:
+                return self.constant(flint.fmpq(value.p, value.q))
+            return self.expression(value)(Site({}))
+
+        return Site({x: ball(value) for x, value in point.items()}, point)
 
     def function(self, expr: sympy.Expr, bound: Collection[sympy.Expr]) -> Program:
         if isinstance(expr, sympy.Integral):

@@ -107,7 +107,7 @@ class Combination:
     """
 
     expr: sympy.Expr
-    parts: Mapping[sympy.Expr, Solution]
+    parts: Mapping[sympy.Expr, Solution] = field(hash=False)
 
     @cached_property
     def outline(self) -> Explicit:

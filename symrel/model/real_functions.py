@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache, lru_cache, reduce
+from functools import cache, lru_cache
 from itertools import pairwise
 from typing import Any, TypeAlias
 
@@ -31,13 +31,8 @@ _Values: TypeAlias = Mapping[sympy.Symbol, Any]
 _Closure: TypeAlias = Callable[[_Values], Any]
 
 
-_FUNCTIONS: dict[Any, Callable[..., Any]] = {
-    sympy.Add: lambda *terms: reduce(operator.add, terms),
-    sympy.Mul: lambda *factors: reduce(operator.mul, factors),
-    sympy.Pow: operator.pow,
-    LargeExponent: operator.pos,
-    **IN_BALLS,
-}
+_OPERATORS = {sympy.Add: operator.add, sympy.Mul: operator.mul, sympy.Pow: operator.pow}
+_FUNCTIONS: dict[Any, Callable[..., Any]] = {LargeExponent: operator.pos, **IN_BALLS}
 _CONSTANTS: dict[sympy.Expr, Callable[[], arb]] = {
     sympy.pi: arb.pi,
     sympy.E: arb.const_e,
@@ -67,7 +62,7 @@ def function(expr: sympy.Expr, variable: sympy.Symbol) -> Callable[[Floats], Flo
 
     def evaluate(points: Floats) -> Floats:
         values = _refined(closure, [{variable: arb(x)} for x in points.tolist()], bits)
-        middles, radii = np.array([(float(x), float(x.rad())) for x in values]).reshape(-1, 2).T
+        middles, radii = np.array([[*map(float, values)], [float(x.rad()) for x in values]])
         return np.where(radii <= 1e-13 * abs(middles) + 1e-30, middles, np.nan)
 
     return evaluate
@@ -144,7 +139,7 @@ def _refined(closure: _Closure, points: Sequence[_Values], bits: int) -> list[ar
 
 def _walk(expr: sympy.Expr) -> _Closure:
     if expr.is_Symbol:
-        return lambda values: values[expr]
+        return operator.itemgetter(expr)
     if expr.is_Rational:
         exact = fmpq(expr.p, expr.q)
         return lambda values: arb(exact)
@@ -154,13 +149,28 @@ def _walk(expr: sympy.Expr) -> _Closure:
         return _integral(expr.function, *expr.limits)
     if isinstance(expr, SumOverRoots):
         return _sum_over_roots(*expr.args)
+    closure = _operation(expr)
+    if expr.free_symbols:
+        return closure
+    at_precision = cache(lambda bits: closure({}))
+    return lambda values: at_precision(ctx.prec)
+
+
+def _operation(expr: sympy.Expr) -> _Closure:
+    if join := _OPERATORS.get(expr.func):
+        return _joined(join, [_walk(argument) for argument in expr.args])
     if (apply := _FUNCTIONS.get(expr.func)) is None:
         raise UnsupportedError(f"{plain(expr)} cannot be evaluated as a number.")
     arguments = [_walk(argument) for argument in expr.args]
-    if not expr.free_symbols:
-        at_precision = cache(lambda bits: apply(*[argument({}) for argument in arguments]))
-        return lambda values: at_precision(ctx.prec)
     return lambda values: apply(*[argument(values) for argument in arguments])
+
+
+def _joined(join: Callable[[Any, Any], Any], parts: Sequence[_Closure]) -> _Closure:
+    """A sum, product or power by halves, which is far quicker than a list at each point."""
+    if len(parts) == 1:
+        return parts[0]
+    first, second = _joined(join, parts[: len(parts) // 2]), _joined(join, parts[len(parts) // 2 :])
+    return lambda values: join(first(values), second(values))
 
 
 def _sum_over_roots(summand: sympy.Expr, root: sympy.Symbol, polynomial: sympy.Expr) -> _Closure:

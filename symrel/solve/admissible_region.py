@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import random
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache, cached_property, lru_cache
 from itertools import chain, cycle, islice, pairwise, product
@@ -186,7 +186,7 @@ class Region:
                 return Rational(_TIMES[(n - 1) % len(_TIMES)])
             return Rational(chance.randint(1, min(n, 9) if n < 40 else n))
 
-        return self._drawn(symbols, count, draw)
+        return self._drawn(symbols, count, draw, "simple")
 
     def scattered(
         self, symbols: Collection[sympy.Symbol], count: int, *, decades: float
@@ -204,7 +204,7 @@ class Region:
             nearer = Rational(f"{1 / (1 + 10 ** abs(power)):.5g}")
             return nearer if power < 0 else 1 - nearer
 
-        return self._drawn(symbols, count, draw)
+        return self._drawn(symbols, count, draw, ("scattered", decades))
 
     def spread(
         self, symbols: Collection[sympy.Symbol], count: int, *, far: bool = True
@@ -223,11 +223,23 @@ class Region:
             while True:
                 yield from chance.sample(places, len(places))
 
-        return self._drawn(symbols, count, lambda x, bounded: next(stream(x, bounded)))
+        return self._drawn(symbols, count, lambda x, bounded: next(stream(x, bounded)), distances)
 
-    def _drawn(self, symbols: Collection[sympy.Symbol], count: int, draw: _Draw) -> list[Point]:
-        """Up to `count` different admissible points, with values for `symbols` alone."""
-        return list(islice(self._draws(ordered(symbols), draw) if symbols else [{}], count))
+    def _drawn(
+        self, symbols: Collection[sympy.Symbol], count: int, draw: _Draw, way: Hashable
+    ) -> list[Point]:
+        """Up to `count` different admissible points, with values for `symbols` alone.
+
+        Each `way` of drawing always gives the same ones, so they are kept.
+        """
+        if (key := (frozenset(symbols), count, way)) not in self._samples:
+            points = self._draws(ordered(symbols), draw) if symbols else [{}]
+            self._samples[key] = list(islice(points, count))
+        return [dict(point) for point in self._samples[key]]
+
+    @cached_property
+    def _samples(self) -> dict[Hashable, list[Point]]:
+        return {}
 
     def _draws(self, symbols: list[sympy.Symbol], draw: _Draw) -> Iterator[Point]:
         # The other parameters must be able to complete the point, so they are drawn too.

@@ -277,11 +277,19 @@ Path = Callable[[Model, Measure], Solution]
 """A way to answer one primitive measure."""
 
 _solved: WeakKeyDictionary[Model, dict[tuple[sympy.Expr, Path], Solution]] = WeakKeyDictionary()
+_substituted: WeakKeyDictionary[Model, dict[Hashable, Solution]] = WeakKeyDictionary()
 _reopened: WeakKeyDictionary[Model, dict[Hashable, Model]] = WeakKeyDictionary()
 
 
 def solve_expression(model: Model, expr: sympy.Expr, path: Path = _solve_measure) -> Solution:
     """The solution of a measure expression, with all that the model has fixed substituted."""
+    known = _substituted.setdefault(model, {})
+    if (key := (expr, path, limits.current())) not in known:
+        known[key] = _solve_at_fixed_time(model, expr, path)
+    return known[key]
+
+
+def _solve_at_fixed_time(model: Model, expr: sympy.Expr, path: Path) -> Solution:
     if model.fixed.get("t") == 0:  # an average over no time is its limit
         kept = {term: term for term in _outermost(expr)}
         expr = expr.xreplace({**kept, **starting_values()})

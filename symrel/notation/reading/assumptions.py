@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+_Reading = TypeVar("_Reading")
 
 
 class _Doubt(NamedTuple):
@@ -48,7 +50,7 @@ class _Record:
             self.add(doubt)
 
 
-_record: ContextVar[_Record | None] = ContextVar("assumptions", default=None)
+_record: ContextVar[_Record | Notes | None] = ContextVar("assumptions", default=None)
 
 
 def assume(sentence: str) -> None:
@@ -82,7 +84,10 @@ class Notes:
         self, sentence: str, *, given: Iterable[Hashable] = (), unless: Hashable = None
     ) -> None:
         """Say it if texts of the recording bear all the marks `given`, and none bears `unless`."""
-        self._doubts[_Doubt(sentence, tuple(given), unless)] = None
+        self.add(_Doubt(sentence, tuple(given), unless))
+
+    def add(self, doubt: _Doubt) -> None:
+        self._doubts[doubt] = None
 
     def see(self, mark: Hashable) -> None:
         """Note something that the text holds, such as a name or a spelling."""
@@ -95,3 +100,12 @@ class Notes:
                 record.see(mark)
             for doubt in self._doubts:
                 record.add(doubt)
+
+
+def with_notes(read: Callable[[], _Reading]) -> tuple[_Reading, Notes]:
+    """A reading and its assumptions, which can then be reported each time that it is used."""
+    token = _record.set(notes := Notes())
+    try:
+        return read(), notes
+    finally:
+        _record.reset(token)

@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from difflib import SequenceMatcher
-from functools import cache
+from functools import cache, lru_cache
 
 from symrel import limits
 from symrel.errors import NotationError
-from symrel.notation.reading.assumptions import Notes
+from symrel.notation.reading.assumptions import Notes, with_notes
 from symrel.notation.reading.dialects import respelt
 from symrel.notation.text import USUAL_GREEK, clean, spell_accents
 
@@ -48,7 +48,9 @@ class Source:
     def __init__(self, text: str, written: str = "") -> None:
         """`written` is what the user wrote, if `text` is a rewriting of it line by line."""
         self._written = written.replace("\r\n", "\n").split("\n") if written else []
-        self.shown = _BAR_OVER_ARGUMENT.sub(r"\1}\2", spell_accents(respelt(clean(text))))
+        shown, respellings = _shown(text)
+        respellings.report()
+        self.shown = shown
         """What an error message quotes."""
         self.laid_out = _LOOKS.sub(_blank, _DOLLARS.sub(_blank, self.shown.translate(USUAL_GREEK)))
         r"""Without spacing, sizes and dollars, but with `&` and `\\`."""
@@ -80,6 +82,12 @@ class Source:
         line = self._written[offset]
         column = _column_in(line, lines[offset], position - self.shown.rfind("\n", 0, position) - 1)
         return NotationError(cause, "\n" * offset + line, offset + column)
+
+
+@lru_cache(maxsize=1024)  # the same names, numbers and sides are read again and again
+def _shown(text: str) -> tuple[str, Notes]:
+    spelt, notes = with_notes(lambda: spell_accents(respelt(clean(text))))
+    return _BAR_OVER_ARGUMENT.sub(r"\1}\2", spelt), notes
 
 
 def _column_in(written: str, rewritten: str, column: int) -> int:

@@ -7,12 +7,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator
+from functools import cache
 
 from symrel.notation.names import GREEK
 from symrel.notation.reading.assumptions import assume
 from symrel.notation.text import split_outside_brackets, without_page_marks
 
 _Rule = tuple[str, str | Callable[[re.Match[str]], str]]
+_compiled = cache(re.compile)
 
 _NAMED_CHARACTERS = {
     **{
@@ -144,7 +146,8 @@ def respelt(text: str) -> str:
     """
     text = without_page_marks(text)
     for pattern, image in _rules(text):
-        text = re.sub(pattern, image, text)
+        if (rule := _compiled(pattern)).search(text):  # far quicker than to prepare the image
+            text = rule.sub(image, text)
     for call in reversed([*_INTEGRAL.finditer(text)]):
         text = text[: call.start()] + _integral(call[0], text[call.end() :])
     return text

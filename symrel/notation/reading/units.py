@@ -84,8 +84,9 @@ def without_unit(text: str, names: Collection[str]) -> tuple[str, sympy.Expr | N
     spelt = _SIUNITX.sub(_from_siunitx, text)
     for start in _START.finditer(spelt, max(0, len(spelt) - _LONGEST)):
         value, rest = spelt[: start.start()], spelt[start.start() :]
-        ending = Source(value).bare.rstrip()
-        if not ending or ending[-1] in "-+*/^_({" or (unit := read_unit(rest)) is None:
+        if (unit := read_unit(rest)) is None:
+            continue
+        if not (ending := Source(value).bare.rstrip()) or ending[-1] in "-+*/^_({":
             continue
         words = re.findall("[A-Za-z]+", re.sub(r"\\[A-Za-z]+", " ", rest))
         is_marked = bool(_UPRIGHT.search(rest))

@@ -126,15 +126,16 @@ class Asymptote:
         """Whether the values or slopes differ in a few digits, which are far quicker to find."""
         near = [scaled(self._points(1)[0], self.small, k * _SLIGHT) for k in (1, 2)]
         near = [{**self._loose.as_printed, **point} for point in near]
-        found = [
-            x for solution in (self._printed, self.correct) for x in values(solution, near, 50)
-        ]
-        lows = [Enclosure.of(x).low for x in found if x]
-        if len(lows) < 4 or not all(isinstance(x, Fraction) and x for x in lows):
-            return False
-        a, next_a, b, next_b = (Fraction(x) for x in lows)
-        if _relative(a, b) > 1e-3:
-            return True
+        lows: list[Fraction] = []
+        for point in near:
+            for solution in (self._printed, self.correct):
+                (found,) = values(solution, [point], 50)
+                if not (found and isinstance(low := Enclosure.of(found).low, Fraction) and low):
+                    return False
+                lows.append(low)
+            if _relative(lows[0], lows[1]) > 1e-3:
+                return True
+        a, b, next_a, next_b = lows
         return abs(next_a - a) > abs(a) / 10**40 and _relative(next_a - a, next_b - b) > 1e-3
 
     def _not_leading(self, standing: _Standing, limit: str) -> Decision:

@@ -96,9 +96,12 @@ def at_any_time(model: Model) -> Model:
     return model if len(kept) == len(model.fixed) else replace(model, fixed=kept)
 
 
+_evaluator = lru_cache(maxsize=64)(Evaluator)
+
+
 def values(solution: Solution, points: Sequence[Point], digits: int) -> list[Estimate | None]:
     """The value at each point; None where it is undefined or not real."""
-    evaluator = Evaluator(solution)
+    evaluator = _evaluator(solution)
 
     def at(some: Sequence[Point]) -> list[Estimate | None]:
         try:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import flint
@@ -65,6 +65,7 @@ class RoundedExpression:
     decimals: dict[sympy.Symbol, Number]
 
     @staticmethod
+    @lru_cache(maxsize=8)  # a wrong formula is tried as an approximation in each parameter
     def of(
         node: Node,
         convert: Callable[[Node], sympy.Expr],

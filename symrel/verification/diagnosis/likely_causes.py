@@ -369,8 +369,9 @@ def _wrong_dimensions(claim: Claim, node: Node, quantity: sympy.Expr) -> Iterato
         return _dimension(model.written_out(expand_measures(claim.model, expr)), known)
 
     for owner, total in _sums(claim, node):
-        terms = [term for term in total.terms if notation.expr(term) != 0]
-        found = [dimension(term) for term in terms]
+        nonzero = {term: expr for term in total.terms if (expr := notation.expr(term)) != 0}
+        terms = [term for term in total.terms if term in nonzero]
+        found = [dimension(nonzero[term]) for term in terms]
         if _UNKNOWN in found or len({*found}) <= 1:
             continue
         usual = Counter(found).most_common(1)[0][0]

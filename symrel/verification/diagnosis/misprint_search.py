@@ -13,11 +13,12 @@ import math
 import re
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
+from operator import itemgetter
 from typing import NamedTuple, TypeAlias
 
 from symrel.notation.functions import FUNCTIONS
@@ -46,6 +47,7 @@ from symrel.notation.tree import (
 Pair: TypeAlias = tuple[float, float]
 """A value at each of the two points."""
 Path: TypeAlias = tuple[int, ...]
+_Sums: TypeAlias = tuple[list[float], list[tuple[int, ...]]]
 
 _FUNCTIONS = {name: x.in_floats for name, x in FUNCTIONS.items() if x.in_floats}
 _INVERSES = {name: x.inverse for name, x in FUNCTIONS.items() if x.inverse}
@@ -137,6 +139,8 @@ class MisprintSearch:
         self._nonzero = {leaf: value for leaf, value in leaves.items() if all(value)}
         self._by_value = sorted(self._nonzero, key=lambda leaf: leaves[leaf][0])
         self._firsts = [leaves[leaf][0] for leaf in self._by_value]
+        self._known: dict[int, _Valued] = {}
+        """By the `id` of the node, since an edit leaves most of a tree as it was."""
 
     def single(self, node: Node) -> list[Edit]:
         """The edits that mend the formula alone, likeliest first."""
@@ -177,6 +181,11 @@ class MisprintSearch:
         return sorted(pairs, key=lambda pair: pair[0].cost + pair[1].cost)
 
     def _evaluated(self, node: Node) -> _Valued:
+        if (known := self._known.get(id(node))) is None:
+            known = self._known[id(node)] = self._evaluate(node)
+        return known
+
+    def _evaluate(self, node: Node) -> _Valued:
         if isinstance(node, Number):
             return _Valued(node, (float(node.value),) * 2, ())
         if _is_leaf(node):
@@ -217,18 +226,20 @@ class MisprintSearch:
             else:
                 kind = "exponent" if is_exponent else "coefficient"
                 yield Edit(kind, path, _number(number), unlikely)
-        if not isinstance(node, Number | Negative) and _close(needed, (1 - value[0], 1 - value[1])):
+        if not isinstance(node, (Number, Negative)) and _close(
+            needed, (1 - value[0], 1 - value[1])
+        ):
             unlikely = 0 if _is_leaf(node) or _is_complement(node) else 3
             yield Edit("complement", path, complement(node), unlikely)
         if not part.parts:
             yield from (_renaming(node, x, path) for x in self._leaves_worth(needed) if x != node)
-        if not isinstance(node, Number | Power | Negative) and not isinstance(parent, Power):
+        if not isinstance(node, (Number, Power, Negative)) and not isinstance(parent, Power):
             power = _power_between(value, needed)
             if power is not None:
                 yield Edit("exponent", path, Power(node, _number(power)), int(bool(part.parts)))
-        if not isinstance(parent, Product | Negative):
+        if not isinstance(parent, (Product, Negative)):
             yield from self._term_edits(part, ratio, parent, path)
-        if isinstance(node, Sum) or not isinstance(parent, Sum | Negative):
+        if isinstance(node, Sum) or not isinstance(parent, (Sum, Negative)):
             gap = (needed[0] - value[0], needed[1] - value[1])
             if found := self._product_for(gap):
                 factor, names = found
@@ -252,9 +263,8 @@ class MisprintSearch:
                 yield Edit("missing factor", path, _extended(part.node, leaf))
 
     def _leaves_worth(self, value: Pair) -> list[Node]:
-        low, high = sorted((value[0] * (1 - _TOLERANCE), value[0] * (1 + _TOLERANCE)))
-        near = self._by_value[bisect_left(self._firsts, low) : bisect_left(self._firsts, high)]
-        return [leaf for leaf in near if _close(value, self._leaves[leaf])]
+        near = self._by_value[_near(self._firsts, value[0], abs(value[0]) * _TOLERANCE)]
+        return near and [leaf for leaf in near if _close(value, self._leaves[leaf])]
 
     def _slips(self, node: Node, parent: Node | None, path: Path) -> Iterator[Edit]:
         """Every simple slip that could have been made."""
@@ -282,7 +292,7 @@ class MisprintSearch:
             yield from self._slips(part, node, (*path, i))
 
     @cached_property
-    def _products(self) -> list[tuple[float, tuple[int, ...]]]:
+    def _products(self) -> _Sums:
         """Products of leaves, sorted by the logarithm of their ratio between the two points."""
         values = map(self._leaves.__getitem__, self._by_value)
         return _sorted_sums(tuple(math.log(abs(a / b)) for a, b in values))
@@ -291,9 +301,9 @@ class MisprintSearch:
         """A number and the fewest leaves whose product has this value."""
         if not value[0] or not value[1]:
             return None
-        log = math.log(abs(value[0] / value[1]))
-        low, high = (bisect_left(self._products, (log + k * _TOLERANCE, ())) for k in (-1, 1))
-        for chosen in sorted((chosen for _, chosen in self._products[low:high]), key=len):
+        logs, products = self._products
+        near = products[_near(logs, math.log(abs(value[0] / value[1])), _TOLERANCE)]
+        for chosen in near and sorted(near, key=len):
             names = tuple(sorted((self._by_value[i] for i in chosen), key=repr))
             a, b = (value[k] / math.prod(self._leaves[x][k] for x in names) for k in (0, 1))
             if factor := _constant((a, b)):
@@ -301,16 +311,22 @@ class MisprintSearch:
         return None
 
 
+def _near(ascending: Sequence[float], value: float, margin: float) -> slice:
+    return slice(bisect_left(ascending, value - margin), bisect_left(ascending, value + margin))
+
+
 @lru_cache(maxsize=4)  # the claims of one paper mostly have the same leaves
-def _sorted_sums(steps: tuple[float, ...]) -> list[tuple[float, tuple[int, ...]]]:
-    """The sums of the fewest steps, each with the places of its steps, which may repeat."""
+def _sorted_sums(steps: tuple[float, ...]) -> _Sums:
+    """The sums of the fewest steps, and for each the places of its steps, which may repeat."""
     varying = [i for i, step in enumerate(steps) if abs(step) > _TOLERANCE]
     table: list[tuple[float, tuple[int, ...]]] = [(0.0, ())]
     for log, chosen in table:
         if len(table) > _MOST_PRODUCTS or len(chosen) == _HIGHEST_DEGREE:
             break
-        table += [(log + steps[i], (*chosen, i)) for i in varying if not chosen or i >= chosen[-1]]
-    return sorted(table)
+        onward = varying[bisect_left(varying, chosen[-1]) :] if chosen else varying
+        table += [(log + steps[i], (*chosen, i)) for i in onward]
+    table.sort(key=itemgetter(0))
+    return [log for log, _ in table], [chosen for _, chosen in table]
 
 
 def _operate(node: Node, values: tuple[float, ...]) -> float:

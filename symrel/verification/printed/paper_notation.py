@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import lru_cache, partial
 from typing import TypeGuard
 
 import sympy
@@ -17,7 +18,7 @@ from symrel.notation.atoms import Domain
 from symrel.notation.convert import to_sympy
 from symrel.notation.functions import FUNCTION_SPELLINGS
 from symrel.notation.names import GREEK, t
-from symrel.notation.reading.assumptions import Marks, recording
+from symrel.notation.reading.assumptions import Marks, Notes, recording, with_notes
 from symrel.notation.reading.reader import parse, read_name
 from symrel.notation.reading.statements import (
     Label,
@@ -38,6 +39,44 @@ _INFINITIES = dict.fromkeys(sympy.symbols("inf Inf infinity Infinity"), sympy.oo
 _HAS_S = r"(?<![A-Za-z\\_])(?<![_^]\{)s(?![A-Za-z])"
 
 
+class _Parser:
+    """Parses each text once, though every reading of every claim asks for it again."""
+
+    def __init__(
+        self,
+        model: Model,
+        definitions: Collection[tuple[str, str]],
+        own: Collection[str],
+        domain: Domain,
+    ) -> None:
+        names = {name for name, _ in definitions}
+        self.scope = replace(
+            model.scope,
+            parameters={*model.scope.parameters, *names, *own},
+            measures={*model.scope.measures} - names,
+            transforms={name for name, text in definitions if re.search(_HAS_S, text)},
+            domain=domain,
+        )
+        self._reserved = model.parameters
+        self._known: dict[tuple[str, limits.Limits], tuple[Node, Notes]] = {}
+
+    def __call__(self, text: str) -> Node:
+        if (key := (text, limits.current())) not in self._known:
+            self._known[key] = with_notes(partial(parse, text, self.scope, reserved=self._reserved))
+        node, notes = self._known[key]
+        notes.report()
+        return node
+
+
+_parser = lru_cache(maxsize=64)(_Parser)
+
+
+@lru_cache(maxsize=256)
+def _value(node: Node, bounds: limits.Limits) -> sympy.Expr:
+    """A verdict and its diagnosis ask for one formula's value many times."""
+    return to_sympy(node)
+
+
 class PaperNotation:
     """Reads formulas. An abbreviation is read only when a formula uses it."""
 
@@ -56,13 +95,8 @@ class PaperNotation:
         self._bodies: dict[str, Node] = {}
         self._sizes: dict[str, int] = {}
         self._reading: list[str] = []
-        self.scope = replace(
-            model.scope,
-            parameters={*model.scope.parameters, *definitions, *own},
-            measures={*model.scope.measures} - definitions.keys(),
-            transforms={name for name, text in definitions.items() if re.search(_HAS_S, text)},
-            domain=domain,
-        )
+        self._parse = _parser(model, frozenset(definitions.items()), frozenset(own), domain)
+        self.scope = self._parse.scope
 
     def parse(self, text: str, signs: Collection[Sign] = (Sign.EQUAL,)) -> Node:
         """One formula, which may follow its name and one of `signs`, and nothing else."""
@@ -109,23 +143,22 @@ class PaperNotation:
 
     def tried(self, text: str) -> tuple[Node, list[str]]:
         """A formula and the readings taken in it, which are not yet held against the claim."""
-        reserved = self.model.parameters
         try:
             with recording(self._marks) as taken:
-                return parse(text, self.scope, reserved=reserved), taken
+                return self._parse(text), taken
         except NotationError as error:
             # Only measures take an argument, so `D(s)` is read as if abbreviations were measures.
             functions = replace(self.scope, measures={*self.scope.measures, *self._texts})
             try:
                 with recording(self._marks) as taken:
-                    node = parse(text, functions, reserved=reserved)
+                    node = parse(text, functions, reserved=self.model.parameters)
             except NotationError:
                 raise error from None
             return self._as_abbreviations(node), taken
 
     def expr(self, node: Node) -> sympy.Expr:
         """A formula with its abbreviations written out."""
-        expr = self.model.at_sizes(to_sympy(self.written_out(node)))
+        expr = self.model.at_sizes(_value(self.written_out(node), limits.current()))
         waves = {x for term in expr.atoms(sympy.exp) if term.has(t) for x in term.free_symbols}
         constants = {**_INFINITIES, **{i: sympy.I for i in IMAGINARY if i in waves}}
         constants |= self._periods(expr)
@@ -151,7 +184,8 @@ class PaperNotation:
     def written_out(self, node: Node, only: Callable[[Name], bool] = lambda name: True) -> Node:
         if self.is_abbreviation(node) and only(node):
             return self.written_out(self.body(node.name), only)
-        parts = children(node)
+        if not (self._texts and (parts := children(node))):
+            return node
         if isinstance(node, Call) and node.function in SERIES_KINDS and len(parts) == 4:
             term, index, *ends = parts  # in its own sum, an index is no abbreviation
             term = self.written_out(term, lambda name: name != index and only(name))

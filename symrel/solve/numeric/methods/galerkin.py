@@ -9,10 +9,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
+from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse.linalg import splu
 
 from symrel import runtime
@@ -33,6 +36,8 @@ from symrel.solve.numeric.methods.panels import (
 _TOLERANCE = 5e-13
 _FEW, _MANY = 24, 500
 """Few states are always factored and many never. Between, that waits until iteration fails."""
+_DENSE = 16
+"""Up to so many states, a sparse matrix takes longer to build than a dense one to use."""
 
 
 class MatrixTerm(NamedTuple):
@@ -235,10 +240,24 @@ class Trajectory:
         return lambda right: (blocks @ right[:, :, None])[:, :, 0]
 
     def _factored(self, entries: Floats) -> Callable[[Floats], Floats]:
+        values = np.concatenate([np.tile(DERIVATIVE.ravel(), self._size), -entries.ravel()])
+        (rows, columns), count = self._pattern, self._size * ORDER
+        if self._size <= _DENSE:
+            matrix = np.bincount(columns * count + rows, values, count**2).reshape(count, count).T
+            factors, pivots, _ = dgetrf(matrix, overwrite_a=True)
+            return lambda right: dgetrs(factors, pivots, _slopes(right))[0].reshape(-1, ORDER)
+        solve = splu(sparse.csc_array((values, (rows, columns)))).solve
+        return lambda right: solve(_slopes(right)).reshape(-1, ORDER)
+
+    @cached_property
+    def _pattern(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """The rows and columns of a panel's matrix: the derivative in each state, then A."""
         places = np.arange(self._size * ORDER).reshape(-1, ORDER)
         rows = [np.repeat(places, ORDER), places[self._terms.targets].ravel()]
         columns = [np.tile(places, ORDER).ravel(), places[self._terms.sources].ravel()]
-        values = [np.tile(DERIVATIVE.ravel(), self._size), -entries.ravel()]
-        matrix = (np.concatenate(values), (np.concatenate(rows), np.concatenate(columns)))
-        factors = splu(sparse.csc_array(matrix))
-        return lambda right: factors.solve((right @ DERIVATIVE.T).ravel()).reshape(-1, ORDER)
+        return np.concatenate(rows), np.concatenate(columns)
+
+
+def _slopes(right: Floats) -> Floats:
+    """The right side of the equations in their differential form."""
+    return (right @ DERIVATIVE.T).ravel()

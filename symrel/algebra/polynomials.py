@@ -9,8 +9,8 @@ import random
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
-from functools import cache, cached_property, reduce
+from dataclasses import dataclass, field
+from functools import cache, cached_property, lru_cache, reduce
 from math import comb, inf, prod
 from typing import Any, TypeAlias
 
@@ -30,6 +30,7 @@ _SECONDS_PER_TERM = 1e-7
 _SECONDS_PER_WORD_OF_GCD = 1e-5
 # The time of these operations cannot be forecast; below these sizes it is short.
 _WORDS_FOR_SHORT_GCD = 60_000
+_WORDS_WORTH_KEEPING = 200
 _WORDS_FOR_SHORT_FACTORING = 4_000
 _WORDS_FOR_SHORT_COMPOSING = 10_000
 _DEGREE_FOR_SHORT_FACTORING = 150
@@ -171,6 +172,23 @@ def gcd(a: Polynomial, b: Polynomial) -> Polynomial:
 def factor(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
     """The constant and the irreducible factors; only square-free ones if it is vast."""
     size = words(polynomial) if len(polynomial) > 1 else 0
+    if size <= _WORDS_WORTH_KEEPING:
+        return interruptible.call(_factor, polynomial, "factor", is_long=False)
+    return _factor_long(_Key(len(polynomial), polynomial.context(), polynomial), size)
+
+
+@dataclass(frozen=True)
+class _Key:
+    """A polynomial that can be looked up."""
+
+    terms: int
+    ring: Any
+    polynomial: Polynomial = field(hash=False)
+
+
+@lru_cache(maxsize=32)  # the measures of one model share a denominator
+def _factor_long(key: _Key, size: int) -> tuple[int, list[tuple[Polynomial, int]]]:
+    polynomial = key.polynomial
     if size > _WORDS_FOR_SHORT_FACTORING:
         monomial = polynomial.term_content()
         rest = _positive(polynomial / monomial)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from math import factorial
-from typing import Any
+from typing import Any, NamedTuple
 
 import flint
 import sympy
@@ -18,6 +19,11 @@ from symrel.notation.names import s, unused
 
 _HIGH_DEGREE = 80
 """From here on, isolating the roots can take seconds in one call of FLINT."""
+_LONG_TRANSFORM, _LONG_POLYNOMIAL = 500, 16
+"""Nobody reads the inverse of so many terms, so its polynomials of so many are not shortened."""
+_MOST_TERMS_FACTORED = 1500
+
+_Writer = Callable[[RationalFunction], sympy.Expr]
 
 
 @dataclass(frozen=True)
@@ -62,7 +68,9 @@ class PartialFractions:
         """The poles at the working precision."""
         precision = flint.ctx.prec
         if precision not in self._poles:
-            roots = [(root, m) for q, m in self._factors for root in _roots(q)]
+            roots = [
+                (root, m) for q, m in self._factors for root in _roots(tuple(q.coeffs()), precision)
+            ]
             most = max((multiplicity for _, multiplicity in roots), default=0)
             top, bottom = _taylor(self._top, most), _taylor(self._bottom, 2 * most)
             self._poles[precision] = []
@@ -93,9 +101,12 @@ class PartialFractions:
         return flint.acb(total.real)
 
 
-def _roots(square_free: Any) -> list[Any]:
-    is_long = square_free.degree() >= _HIGH_DEGREE
-    return interruptible.call(_isolated, square_free, flint.ctx.prec, is_long=is_long)
+@lru_cache(maxsize=256)  # the measures of one model have the same poles
+def _roots(square_free: tuple[Any, ...], precision: int) -> list[Any]:
+    is_long = len(square_free) > _HIGH_DEGREE
+    return interruptible.call(
+        _isolated, flint.fmpz_poly([*square_free]), precision, is_long=is_long
+    )
 
 
 def _isolated(square_free: Any, precision: int) -> list[Any]:
@@ -135,21 +146,23 @@ def is_invertible(transform: RationalFunction) -> bool:
     """Whether a transform is a proper rational function of s."""
     if any(generator != s and s in generator.free_symbols for generator in transform.generators):
         return False
-    return not transform or len(powers_of_s(transform, transform.numerator)) < len(
-        powers_of_s(transform, transform.denominator)
-    )
+    top, bottom = (_degree(transform, p) for p in (transform.numerator, transform.denominator))
+    return not transform or top < bottom
+
+
+def _degree(within: RationalFunction, polynomial: Polynomial) -> int:
+    """The degree in s of a polynomial of the given function's ring."""
+    generators = within.field.generators
+    return max(int(polynomial.degrees()[generators.index(s)]), 0) if s in generators else 0
 
 
 def powers_of_s(within: RationalFunction, polynomial: Polynomial) -> list[RationalFunction]:
     """The coefficients of 1, s, s^2, ... in a polynomial of the given function's ring."""
-    field = within.field
-    if s not in field.generators:
-        return [field.element(polynomial)]
-    i = field.generators.index(s)
-    groups: list[dict[Any, Any]] = [{} for _ in range(max(int(polynomial.degrees()[i]), 0) + 1)]
-    for powers, coefficient in polynomial.terms():
-        groups[powers[i]][(*powers[:i], 0, *powers[i + 1 :])] = coefficient
-    return [field.element(field.ring.from_dict(group)) for group in groups]
+    coefficients = []
+    for _ in range(_degree(within, polynomial)):
+        polynomial, coefficient = divmod(polynomial, within.field.variables[s])
+        coefficients.append(coefficient)
+    return [*map(within.field.element, (*coefficients, polynomial))]
 
 
 def initial_value(transform: RationalFunction) -> RationalFunction:
@@ -161,7 +174,7 @@ def initial_value(transform: RationalFunction) -> RationalFunction:
 def pole_factors(transform: RationalFunction) -> list[tuple[Polynomial, int, int]]:
     """The denominator's irreducible factors in s: each with its degree and multiplicity."""
     factors = transform.field.element(transform.denominator).factors.powers
-    graded = [(q, len(powers_of_s(transform, q)) - 1, m) for q, m in factors]
+    graded = [(q, _degree(transform, q), m) for q, m in factors]
     return [entry for entry in graded if entry[1]]
 
 
@@ -171,6 +184,43 @@ def closed_form(inverse: Inverse) -> sympy.Expr:
 
     Linear and quadratic factors give explicit terms, and a higher one a sum over its roots.
     """
+    return _residues(inverse, RationalFunction.to_sympy, RationalFunction.to_sympy)
+
+
+class Outline(NamedTuple):
+    """A closed form with a symbol in place of each long polynomial in the rates."""
+
+    expr: sympy.Expr
+    polynomials: dict[sympy.Symbol, RationalFunction]
+
+
+@lru_cache(maxsize=64)
+def outline(inverse: Inverse) -> Outline:
+    """The closed form for those who only write it down. SymPy never sees its long polynomials."""
+    if inverse.transform.size < _LONG_TRANSFORM:
+        return Outline(closed_form(inverse), {})
+    symbols: dict[RationalFunction, sympy.Symbol] = {}
+
+    def coefficient(value: RationalFunction) -> sympy.Expr:
+        if len(polynomial := value.numerator) < _LONG_POLYNOMIAL:
+            return value.field.to_sympy(polynomial)
+        multiple = int(polynomial.content()) * (1 if polynomial.leading_coefficient() > 0 else -1)
+        return multiple * symbols.setdefault(value / multiple, sympy.Symbol(f"#{len(symbols)}"))
+
+    def written(value: RationalFunction) -> sympy.Expr:
+        top = value.numerator if len(value.numerator) > _MOST_TERMS_FACTORED else value.field.one
+        rest = RationalFunction(value.field, value.numerator / top, value.denominator).factors
+        factors = (
+            sympy.Add(*(coefficient(c) * s**k for k, c in enumerate(powers_of_s(value, p)))) ** n
+            for p, n in ((top, 1), *rest.powers)
+        )
+        return sympy.Mul(rest.constant, *factors)
+
+    expr = _residues(inverse, written, coefficient)
+    return Outline(expr, {symbol: value for value, symbol in symbols.items()})
+
+
+def _residues(inverse: Inverse, write: _Writer, write_coefficient: _Writer) -> sympy.Expr:
     transform, time = inverse.transform, inverse.time
     terms = []
     for factor, degree, multiplicity in pole_factors(transform):
@@ -178,16 +228,17 @@ def closed_form(inverse: Inverse) -> sympy.Expr:
         coefficients = powers_of_s(transform, factor)
         if degree == 1:
             root = (-coefficients[0] / coefficients[1]).to_sympy()
-            weights = [c.substitute({s: root}).to_sympy() for c in at_root]
+            weights = [write(c.substitute({s: root})) for c in at_root]
             terms.append(_in_time(weights, time) * sympy.exp(root * time))
         elif degree == 2:
-            terms.append(_conjugate_pair(at_root, coefficients, time))
+            terms.append(_conjugate_pair(at_root, coefficients, time, write))
         else:
             taken = {x.name for x in transform.free_symbols | time.free_symbols}
             r = sympy.Symbol(unused("rzw", taken))
-            weights = [_at_roots(c, coefficients).to_sympy().xreplace({s: r}) for c in at_root]
-            polynomial = sympy.Add(*(c.to_sympy() * r**k for k, c in enumerate(coefficients)))
-            terms.append(SumOverRoots(_in_time(weights, time) * sympy.exp(r * time), r, polynomial))
+            weights = [write(_at_roots(c, coefficients)).xreplace({s: r}) for c in at_root]
+            powers = (write_coefficient(c) * r**k for k, c in enumerate(coefficients))
+            summand = _in_time(weights, time) * sympy.exp(r * time)
+            terms.append(SumOverRoots(summand, r, sympy.Add(*powers)))
     return sympy.Add(*terms)
 
 
@@ -255,7 +306,10 @@ def even_and_odd(
 
 
 def _conjugate_pair(
-    weights: list[RationalFunction], quadratic: list[RationalFunction], time: sympy.Expr
+    weights: list[RationalFunction],
+    quadratic: list[RationalFunction],
+    time: sympy.Expr,
+    write: _Writer,
 ) -> sympy.Expr:
     """The terms of a quadratic's two roots."""
     centre, square, parts = even_and_odd(weights, quadratic)
@@ -264,9 +318,9 @@ def _conjugate_pair(
     outside, inside = _square_root(-square if oscillates else square)
     radical = sympy.sqrt(inside.to_sympy())
     w = outside.to_sympy() * radical
-    even_parts = [c.to_sympy() for c in evens]
+    even_parts = [write(c) for c in evens]
     # Dividing by the radical, rather than multiplying, cancels it out of the denominators.
-    odd_parts = [(c * outside * inside).to_sympy() / radical for c in odds]
+    odd_parts = [write(c * outside * inside) / radical for c in odds]
     if oscillates:
         waves = _in_time(even_parts, time) * sympy.cos(w * time)
         waves -= _in_time(odd_parts, time) * sympy.sin(w * time)

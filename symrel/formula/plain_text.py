@@ -11,6 +11,7 @@ from fractions import Fraction
 import sympy
 
 from symrel.algebra.rational import Field, Polynomial, RationalFunction
+from symrel.formula.inversion import Inverse, outline
 from symrel.formula.solutions import Explicit, Solution, Steps, as_expr, with_leaves
 from symrel.notation.convert import from_sympy
 from symrel.notation.ordering import long_sum
@@ -23,31 +24,38 @@ _LONG = 500
 
 def plain_text(solution: Solution) -> str | None:
     """What `as_expr` gives, as text that symrel reads back; None where that gives nothing."""
-    long: dict[Node, RationalFunction] = {}
+    long: dict[Node, Node] = {}
+
+    def standing_for(tree: Node) -> sympy.Symbol:
+        long[name := Name(f"#long{len(long)}")] = tree
+        return sympy.Symbol(name.name)
 
     def set_aside(leaf: Solution) -> Solution:
+        if isinstance(leaf, Inverse):
+            expr, polynomials = outline(leaf)
+            trees = {x: polynomial_tree(p.field, p.numerator) for x, p in polynomials.items()}
+            return Explicit(expr.xreplace({x: standing_for(tree) for x, tree in trees.items()}))
         quotient = leaf.expanded() if isinstance(leaf, Steps) else leaf
         if not isinstance(quotient, RationalFunction) or quotient.size < _LONG:
             return leaf
-        long[name := Name(f"#long{len(long)}")] = quotient
-        return Explicit(sympy.Symbol(name.name))
+        return Explicit(standing_for(_quotient(quotient)))
 
-    if (outline := as_expr(with_leaves(solution, set_aside))) is None:
+    if (expr := as_expr(with_leaves(solution, set_aside))) is None:
         return None
-    trees = {name: _quotient(quotient) for name, quotient in long.items()}
-    return writer.plain(replaced(from_sympy(outline), trees))
+    return writer.plain(replaced(from_sympy(expr), long))
 
 
 def _quotient(function: RationalFunction) -> Node:
     """The product of its factors, the shortest first, over that of the denominator's."""
     powers = sorted(function.factors.powers, key=lambda x: len(x[0]))
-    above = [raised(_sum(function.field, p), n) for p, n in powers if n > 0]
-    below = [raised(_sum(function.field, p), -n) for p, n in powers if n < 0]
+    above = [raised(polynomial_tree(function.field, p), n) for p, n in powers if n > 0]
+    below = [raised(polynomial_tree(function.field, p), -n) for p, n in powers if n < 0]
     constant = function.factors.constant
     return fraction(Fraction(constant.p, constant.q), above, below)
 
 
-def _sum(field: Field, polynomial: Polynomial) -> Node:
+def polynomial_tree(field: Field, polynomial: Polynomial) -> Node:
+    """A polynomial term by term."""
     monomials = [tuple(map(int, monomial)) for monomial in polynomial.monoms()]
     terms = zip(monomials, map(int, polynomial.coeffs()), strict=True)
     whole = long_sum([from_sympy(x) for x in field.generators], terms)

@@ -14,7 +14,8 @@ from symrel.formula.forms.model_facts import ModelFacts
 from symrel.formula.forms.named_parts import NamedParts, Role
 from symrel.formula.forms.shared_sums import SharedSums
 from symrel.formula.forms.written_steps import StepsAsSums
-from symrel.formula.inversion import closed_form
+from symrel.formula.inversion import outline
+from symrel.formula.plain_text import polynomial_tree
 from symrel.formula.solutions import Combination, Explicit, Inverse, Solution, Steps
 from symrel.notation.atoms import Moment, SumOverRoots, Transform
 from symrel.notation.convert import from_sympy
@@ -30,6 +31,8 @@ FromModel = Callable[["Decomposer", sympy.Expr], Node | None]
 
 _rational = lru_cache(maxsize=256)(RationalFunction.of)
 """A coefficient is looked at several times, and keeps its factors in between."""
+_UNPLACED = Role(keep=True)
+"""The role of a long polynomial, until it is met as the coefficient of a power of a root."""
 
 
 class UnwieldyError(Exception):
@@ -62,6 +65,7 @@ class Decomposer:
         self._pieces: dict[Node, Node] = {}
         self._roots: dict[sympy.Expr, sympy.Symbol] = {}
         self._coefficients: dict[RationalFunction, sympy.Expr] = {}
+        self._long: dict[RationalFunction, sympy.Symbol] = {}
         self._steps = StepsAsSums(sums, subtracts=subtracts)
         self._serial: Iterator[int] = count()
 
@@ -87,7 +91,9 @@ class Decomposer:
             case Inverse() if self._from_model and measure == self.facts.measure:
                 raise UnwieldyError  # nothing of it could come from the model
             case Inverse():
-                return self._expression(closed_form(solution))
+                expr, polynomials = outline(solution)
+                names = {x: self._long_part(p) for x, p in polynomials.items()}
+                return self._expression(expr.xreplace(names))
             case Combination(expr, parts):
                 keys = sorted(filter(expr.has, parts), key=lambda key: natural_order(str(key)))
                 named = {from_sympy(key): self._measure(key, parts[key]) for key in keys}
@@ -100,6 +106,12 @@ class Decomposer:
         symbol = self._symbol()
         self._parts[Name(symbol.name)] = value, role
         return symbol
+
+    def _long_part(self, polynomial: RationalFunction) -> sympy.Symbol:
+        if polynomial not in self._long:
+            node = polynomial_tree(polynomial.field, polynomial.numerator)
+            self._long[polynomial] = self.part(node, _UNPLACED)
+        return self._long[polynomial]
 
     def _expression(self, expr: sympy.Expr) -> Node:
         """The tree of an expression whose rational coefficients are pieces."""
@@ -154,11 +166,13 @@ class Decomposer:
         for held, coefficient in _like_terms(polynomial, frozenset({root})).items():
             value = _rational(coefficient)
             monic = value / value.factors.constant
+            role = Role(family, str(held[0].as_base_exp()[1] if held else 0), keep=True)
             if value.size > 2 and monic not in self._coefficients:
-                power = held[0].as_base_exp()[1] if held else 0
-                node = self.sums.quotient(value, factored=self._factored)
-                symbol = self.part(node, Role(family, str(power), keep=True))
+                symbol = self.part(self.sums.quotient(value, factored=self._factored), role)
                 self._coefficients[monic] = symbol / value.factors.constant
+            elif (symbol := coefficient.as_coeff_Mul()[1]) in self._long.values():
+                node, known = self._parts[Name(symbol.name)]
+                self._parts[Name(symbol.name)] = node, role if known == _UNPLACED else known
 
     def _skeleton(self, expr: sympy.Expr, variables: frozenset[sympy.Expr]) -> sympy.Expr:
         """`expr` with like terms collected, and a symbol for each coefficient."""

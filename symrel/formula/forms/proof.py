@@ -24,7 +24,7 @@ from symrel import limits, runtime
 from symrel.algebra.rational import Field, RationalFunction
 from symrel.algebra.steps import RESIDUES
 from symrel.errors import LimitError
-from symrel.formula.inversion import closed_form
+from symrel.formula.inversion import outline
 from symrel.formula.solutions import (
     Combination,
     Explicit,
@@ -63,7 +63,8 @@ def is_equal(form: Form, solution: Solution) -> bool:
     """Whether a form and a solution are the same function."""
     if stepwise_parts(solution):
         return _Values(_Residues(0)).agree(form, solution)
-    sizes = [leaf.size for leaf in leaves(solution) if isinstance(leaf, RationalFunction)]
+    parts = (x.transform if isinstance(x, Inverse) else x for x in leaves(solution))
+    sizes = [part.size for part in parts if isinstance(part, RationalFunction)]
     if max(sizes, default=0) <= _EXACT_TERMS:
         try:
             with replace(limits.current(), terms=_EXACT_TERMS):
@@ -165,7 +166,9 @@ class _Values:
                 known = {from_sympy(key): self.of_solution(part) for key, part in parts.items()}
                 return self._tree(from_sympy(expr), known)
             case Inverse():
-                return self._tree(unarranged(closed_form(solution)), {})
+                expr, polynomials = outline(solution)
+                known = {from_sympy(x): self.of_solution(p) for x, p in polynomials.items()}
+                return self._tree(unarranged(expr), known)
         assert isinstance(solution, Explicit)
         return self._tree(unarranged(solution.expr), {})
 

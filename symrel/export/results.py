@@ -6,7 +6,7 @@ import json
 import math
 import re
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -69,6 +69,8 @@ _PREAMBLE = r"""% Written by symrel. \input this file in the preamble, after \us
 _UNSAFE = re.compile(r"[^A-Za-z0-9 _.,:;+*/()\[\]<>=-]")
 _LONGEST_FRACTION = 30
 _MOST_TERMS_IN_A_NUMBER = 500
+_MOST_PARTS_REPEATED = 100
+_AS_ABOVE = "with the parts last defined above."
 _ABOUT = Maths(r"\approx", "≈")
 _EQUALS = Maths("{} = {}", " = ")
 
@@ -154,6 +156,15 @@ class ResultOptions:
         require_form(self.form)
 
 
+@dataclass
+class Shown:
+    """What the reader of some results has before them."""
+
+    measures: Sequence[Node] = ()
+    parts: Sequence[tuple[Node, Node]] = ()
+    """Those of the last formula that had many."""
+
+
 def column_width(columns: int) -> float:
     return layout.ONE_COLUMN if columns == 1 else layout.TWO_COLUMN
 
@@ -162,7 +173,7 @@ def render(
     model: Model, formulas: Mapping[str, Formula], format_: str, style: ResultOptions
 ) -> str:
     """The text of all the formulas in one format, ending in a line break."""
-    shown = [formula.left for formula in formulas.values()]
+    shown = Shown([formula.left for formula in formulas.values()])
     match format_:
         case "text":
             results = (result_section(formula, shown, style) for formula in formulas.values())
@@ -252,7 +263,7 @@ def _heading(model: Model) -> Block:
     return Lines([title, prose("with @", _assignments(model.fixed))] if model.fixed else [title])
 
 
-def result_section(formula: Formula, shown: list[Node], style: ResultOptions) -> Section:
+def result_section(formula: Formula, shown: Shown, style: ResultOptions) -> Section:
     """A measure, its formula or why it has none, and its value at the default point."""
     blocks: list[Block] = []
     if reason := why_numerical(formula.solution):
@@ -263,7 +274,8 @@ def result_section(formula: Formula, shown: list[Node], style: ResultOptions) ->
     elif style.form == "short" and _is_a_long_number(formula):
         blocks.append(Lines(["Its exact value is too long to read; --form steps writes it."]))
     else:
-        blocks.append(_equation(formula, shown, style))
+        equation, notes = _equation(formula, shown, style)
+        blocks += [equation, *(Lines([note]) for note in notes)]
     if formula.has_value and (value := _value(formula, style.digits, numeric=bool(reason))):
         blocks.append(Lines([value]))
     if formula.remarks:
@@ -273,18 +285,22 @@ def result_section(formula: Formula, shown: list[Node], style: ResultOptions) ->
     return Section(" ".join(formula.measure.split()), blocks)
 
 
-def _equation(formula: Formula, shown: list[Node], style: ResultOptions) -> Formulas:
-    """A formula, without the measures in it that are printed on their own."""
-    others = [left for left in shown if left != formula.left]
+def _equation(formula: Formula, shown: Shown, style: ResultOptions) -> tuple[Formulas, list[str]]:
+    """A formula, without the parts that are printed elsewhere; and any line that says where."""
+    others = [left for left in shown.measures if left != formula.left]
     form = formula.form(style.form, digits=style.digits).without(others)
-    return Formulas([("", form)], formula.left)
+    if len(form.where) > _MOST_PARTS_REPEATED:
+        if form.where == shown.parts:
+            return Formulas([("", replace(form, where=()))], formula.left), [_AS_ABOVE]
+        shown.parts = form.where
+    return Formulas([("", form)], formula.left), []
 
 
 def _optimality(formula: Formula) -> list[Formulas]:
     return [Formulas([("", form)], ZERO) for form in equation_forms(formula)]
 
 
-def _latex(formula: Formula, shown: list[Node], style: ResultOptions) -> str:
+def _latex(formula: Formula, shown: Shown, style: ResultOptions) -> str:
     equations = [latex.equations(x, style.points, formula.symbols) for x in _optimality(formula)]
     comments = [f"% {remark}" for remark in formula.remarks]
     is_implicit = equations and not formula.has_value
@@ -292,9 +308,10 @@ def _latex(formula: Formula, shown: list[Node], style: ResultOptions) -> str:
     return "\n".join([*result, *comments, *equations])
 
 
-def _latex_result(formula: Formula, shown: list[Node], style: ResultOptions) -> str:
+def _latex_result(formula: Formula, shown: Shown, style: ResultOptions) -> str:
     if not (numerical_parts(formula.solution) and formula.has_value):
-        return latex.equations(_equation(formula, shown, style), style.points, formula.symbols)
+        equation, notes = _equation(formula, shown, style)
+        return "\n".join([latex.equations(equation, style.points, formula.symbols), *notes])
     estimate = formula.evaluate(digits=style.digits + 3)
     number = _decimal_latex(decimal_text(formula, estimate, style.digits))
     left = writer.latex(formula.left, formula.symbols)

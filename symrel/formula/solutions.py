@@ -65,11 +65,21 @@ class Steps:
     definitions: Definitions
     expand: Callable[[], RationalFunction]
     """Solves again. It may well pass a limit."""
+    unreduced: Callable[[], Solution | None] | None = None
+    """Of a derivative: the same by the quotient rule, which is far shorter than its expansion."""
     _outcomes: dict[limits.Limits, RationalFunction | None] = field(default_factory=dict)
 
     @staticmethod
-    def ending_in(last: Step, expand: Callable[[], RationalFunction]) -> Steps | RationalFunction:
-        return Steps(Definitions(last), expand) if last.given is None else last.given
+    def ending_in(
+        last: Step,
+        expand: Callable[[], RationalFunction],
+        unreduced: Callable[[], Solution | None] | None = None,
+    ) -> Steps | RationalFunction:
+        return Steps(Definitions(last), expand, unreduced) if last.given is None else last.given
+
+    def in_polynomials(self) -> Solution | None:
+        """The same without steps, in the way that is least work; None past a limit."""
+        return (self.unreduced or self.expanded)()
 
     def expanded(self) -> RationalFunction | None:
         """The reduced quotient; None past a limit, and at once if it is forecast to be far past."""
@@ -313,9 +323,16 @@ def substitute(solution: Solution, point: Point) -> Solution:
 def _substituted(steps: Steps, point: Point) -> Solution:
     if free_symbols(steps).isdisjoint(point):
         return steps
+
+    def unreduced() -> Solution | None:
+        whole = steps.in_polynomials()
+        return whole and substitute(whole, point)
+
     try:
         last = steps.definitions.substitute(point)
-        result = Steps.ending_in(last, lambda: steps.expand().substitute(point))
+        result = Steps.ending_in(
+            last, lambda: steps.expand().substitute(point), unreduced if steps.unreduced else None
+        )
         if isinstance(result, Steps):
             result.definitions.residue(RandomPoint(seed=4))
     except ZeroDivisionError:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from math import factorial
 
@@ -41,6 +42,9 @@ from symrel.notation.convert import from_sympy
 from symrel.notation.names import s, t, unused
 from symrel.notation.writing.writer import plain
 
+_MOST_PAIRS_OF_TERMS = 20_000_000
+"""In a few variables, products stay short. In more, so many take seconds and fill megabytes."""
+
 
 def derivative(solution: Solution, x: sympy.Symbol) -> Solution:
     """d solution / dx: a closed form if the solution is one, unless it takes new functions."""
@@ -69,7 +73,8 @@ def _derivative(solution: Solution, x: sympy.Symbol) -> Solution:
         case RationalFunction():
             return solution.diff(x)
         case Steps(definitions, expand):
-            return Steps.ending_in(definitions.derivative(x), lambda: expand().diff(x))
+            unreduced = partial(_by_quotient_rule, solution, x)
+            return Steps.ending_in(definitions.derivative(x), lambda: expand().diff(x), unreduced)
         case Explicit(expr):
             return Explicit(expr.diff(x))
         case Inverse(transform, time):
@@ -92,6 +97,21 @@ def _derivative(solution: Solution, x: sympy.Symbol) -> Solution:
                 total.xreplace({dummy: key for key, dummy in stand_ins.items()}),
                 {**parts, **slopes},
             )
+
+
+def is_too_long_to_square(quotient: RationalFunction) -> bool:
+    """Whether its derivative, multiplied out, would be many times longer than itself."""
+    pairs = len(quotient.denominator) * quotient.size
+    return len(quotient.generators) > 3 and pairs > _MOST_PAIRS_OF_TERMS
+
+
+def _by_quotient_rule(steps: Steps, x: sympy.Symbol) -> Solution | None:
+    whole = steps.in_polynomials()
+    if isinstance(whole, RationalFunction) and is_too_long_to_square(whole):
+        top, bottom = sympy.symbols("#N #D")
+        sides = {top: whole.numerator, bottom: whole.denominator}
+        whole = Combination(top / bottom, {k: whole.field.element(p) for k, p in sides.items()})
+    return None if whole is None else _derivative(whole, x)
 
 
 def combination(expr: sympy.Expr, parts: dict[sympy.Expr, Solution]) -> Solution:

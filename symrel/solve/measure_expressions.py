@@ -80,8 +80,6 @@ _MOST_STATES_FOR_ROOTS, _MOST_ROOTS = 150, 60
 # The share of the limits on seconds and steps that a formula gets where numbers will do instead.
 _SHARE_FOR_A_FORMULA = 1 / 20
 _FEW_STATES = 64
-# In a few variables, products stay short. In more, so many pairs take seconds and fill megabytes.
-_MOST_PAIRS_OF_TERMS = 20_000_000
 _BY_NUMBERS = "Only the numeric path was asked."
 
 
@@ -392,8 +390,7 @@ def _to_differentiate(model: Model, expr: sympy.Expr, path: Path) -> Solution:
     """Its solution; as steps where the quotient rule would square a long polynomial."""
     solution = _solve(model, expr, path)
     quotients = [x for x in leaves(solution) if isinstance(x, RationalFunction)]
-    pairs = (len(x.denominator) * x.size for x in quotients if len(x.generators) > 3)
-    if path is _solve_measure and max(pairs, default=0) > _MOST_PAIRS_OF_TERMS:
+    if path is _solve_measure and any(map(calculus.is_too_long_to_square, quotients)):
         with suppress(UnsupportedError):
             return _solve(model, expr, solve_in_steps)
     return solution

@@ -378,7 +378,7 @@ def _equations(model: Model) -> str:
 
 def _result(formula: Formula, style: results.ResultOptions) -> Sequence[Block]:
     """Below a list of parts the value is named again, or it would seem to be the last part's."""
-    match blocks := results.result_section(formula, [], style).blocks:
+    match blocks := results.result_section(formula, results.Shown(), style).blocks:
         case [Formulas([(_, form)]) as equation, Lines([value]), *rest] if (
             form.where and formula.has_value
         ):

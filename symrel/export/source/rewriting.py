@@ -43,6 +43,7 @@ from symrel.formula.solutions import (
     stepwise_parts,
     substitute,
     term_count,
+    why_numerical,
 )
 from symrel.model.integration import AGE, integral
 from symrel.notation.atoms import AtTime, LawName, MeasureAtom, SumOverRoots
@@ -60,9 +61,9 @@ _LARGEST_FACTORIAL = 170
 
 def rewritten(formula: Formula, arithmetic: Precision, tag: str = "") -> Computation:
     """How to work a formula out. The steps of different tags have different names."""
-    if formula.method != "closed form":
+    if reason := why_numerical(formula.solution):
         raise UnsupportedError(
-            f"{formula.measure} has no closed form, so it has no source code ({formula.method})."
+            f"{formula.measure} has no closed form, so it has no source code. {reason}"
         )
     if formula.origin.conditions.sizes and needs_loops(formula.solution):
         return with_loops(formula.solution, arithmetic, tag)

@@ -73,7 +73,6 @@ class _FormStyle:
     fractions: bool = False
     """Whether numerators and denominators are named."""
     ratios: bool = False
-    work: int = _WORK
     verbatim: bool = False
     """Whether what is not rational is left just as it was derived."""
     subtracts: bool = False
@@ -113,10 +112,10 @@ _FEW_TERMS = 32
 """The short form tries Cramer's rule in the exit rates only up to this many terms."""
 _HOPELESS_TERMS = 150
 """A quotient of more terms is not shortened, if the steps are shorter than its terms."""
-_MOST_TERMS_SHORTENED = 600
-"""Steps with more terms in all are written just as they were derived."""
-_MOST_TERMS_READ = 200
-"""Longer steps are for machines: they get a brief search, and no pivot subtracts."""
+_MOST_TERMS_SHORTENED = 200
+"""Longer steps are for machines, and are written as they were derived. A search gains little."""
+_LONG_QUOTIENT = 600
+"""Beside steps, a quotient of more terms is written as steps too."""
 
 
 def make_form(
@@ -136,7 +135,7 @@ def make_form(
     if stepwise_parts(solution):
         if name in ("short", "steps"):
             quotients = (x for x in leaves(solution) if isinstance(x, RationalFunction))
-            if any(x.size > _MOST_TERMS_SHORTENED for x in quotients):
+            if any(x.size > _LONG_QUOTIENT for x in quotients):
                 solution = facts.steps() or solution
             return _in_steps(solution, name, facts)
         solution = with_leaves(solution, lambda x: x.expand() if isinstance(x, Steps) else x)
@@ -162,7 +161,7 @@ def require_form(name: str) -> None:
 
 def _in_style(solution: Solution, name: str, style: _FormStyle, facts: ModelFacts) -> Form | None:
     """The form, proved; or None if it was to be written from the model and cannot be."""
-    sums = SharedSums(facts.definitions, facts.sums(), style.work, nest=style.nest)
+    sums = SharedSums(facts.definitions, facts.sums(), _WORK, nest=style.nest)
     decomposer = Decomposer(
         sums,
         facts,
@@ -209,10 +208,8 @@ def _in_steps(solution: Solution, name: str, facts: ModelFacts) -> Form:
     """A solution that holds steps: shortened like any other form, if they are few."""
     style, parts = _STYLES["steps"], stepwise_parts(solution)
     steps = {step for part in parts for step in part.definitions.steps}
-    if (size := sum(len(step.left) for step in steps)) <= _MOST_TERMS_SHORTENED:
-        is_read = size <= _MOST_TERMS_READ
-        style = style if is_read else replace(style, work=_WORK // 12)
-        ways = (False, True) if name == "short" and is_read else (False,)
+    if sum(len(step.left) for step in steps) <= _MOST_TERMS_SHORTENED:
+        ways = (False, True) if name == "short" else (False,)
         return _least(
             *(_in_style(solution, name, replace(style, subtracts=x), facts) for x in ways)
         )
@@ -285,7 +282,7 @@ def _shortest(solution: Solution, facts: ModelFacts) -> Form:
     if quotient and _length(quotient) <= _COMFORTABLE:
         return quotient
     steps = None
-    most = max(terms, _MOST_TERMS_SHORTENED)  # steps of more terms could not be the shorter
+    most = max(terms, _LONG_QUOTIENT)  # steps of more terms could not be the shorter
     with replace(limits.current(), steps=most, states=most), suppress(LimitError):
         if (stepwise := facts.steps()) and are_equal(stepwise, solution):
             steps = _in_steps(stepwise, "short", facts)

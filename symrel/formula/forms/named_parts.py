@@ -222,7 +222,7 @@ class NamedParts:
         name = name or self.add(node, role)
 
         def exchange(row: Node) -> Node:
-            return rewritten(row, lambda part: name if part == node else part)
+            return rewritten(row, lambda part: name if part == node else _gathered(part, name))
 
         self.body = exchange(self.body)
         self.parts = {k: v if k == name else exchange(v) for k, v in self.parts.items()}
@@ -242,6 +242,15 @@ class NamedParts:
                     is_long = length(self.parts.get(part, part)) >= least
                     if is_plain and part in self.parts and is_long:
                         self.roles[part] = Role(family)
+
+
+def _gathered(node: Node, name: Node) -> Node:
+    """A product or a fraction in which a new name stands once, so that there is no d/d."""
+    if not isinstance(node, Product | Quotient):
+        return node
+    factors = (x for side in children(node) for x in factors_of(side))
+    bases = [x.base if isinstance(x, Power) else x for x in factors]
+    return _merge(node) if bases.count(name) > 1 else node
 
 
 def _is_integral(node: Node) -> bool:

@@ -123,11 +123,13 @@ def with_steps(solution: Solution, written: Callable[[Solution], Form]) -> Form:
     given = cache(lambda x: touched_up(from_sympy(x)))
     trees = {step: given(_as_given(step.given)) for step in steps if step.given is not None}
     used = {x for step in steps for x in (*step.left, *step.right, step.divisor)}
-    named = [
+    defined = {
         step
         for step in steps
         if (_is_long(trees[step]) if step in trees else step in used or step not in lasts)
-    ]
+    }
+    heirs = _heirs(steps, defined)
+    named = [step for step in steps if step in defined and step not in heirs]
     rows = [form.body, *(side for row in form.where for side in row), *trees.values()]
     families = {step: FAMILIES[step.part] for step in named}
     for last in lasts:
@@ -140,15 +142,26 @@ def with_steps(solution: Solution, written: Callable[[Solution], Form]) -> Form:
     where: list[tuple[Node, Node]] = []
     for step in runtime.counted("Writing the steps", steps):
         value = trees[step] if step in trees else step_tree(step, trees.__getitem__)
-        trees[step] = names.get(step, value)
-        if step in names:
-            where.append((names[step], value))
+        trees[step] = names.get(heirs.get(step, step), value)
+        if trees[step] is not value:
+            where.append((trees[step], value))
     ends: dict[Node, Node] = {Name(symbol.name): trees[last] for last, symbol in lasts.items()}
     form = form.rewritten(lambda node: tree.replaced(node, ends))
     form = replace(form, where=(*form.where, *reversed(where)))
     if not is_equal(form, solution):
         raise SelfCheckError("The written steps differ from those that they were made from.")
     return form
+
+
+def _heirs(steps: list[Step], defined: set[Step]) -> dict[Step, Step]:
+    """The steps that take a state's name, where its d or r would only repeat one of them."""
+    heirs: dict[Step, Step] = {}
+    for step in filter(defined.__contains__, steps):
+        if step.subscript and not step.divisor and [*step.right] == [ONE]:
+            (repeated,) = step.left
+            if repeated in defined and not repeated.subscript:
+                heirs.setdefault(repeated, step)
+    return heirs
 
 
 def _as_given(value: RationalFunction) -> sympy.Expr:

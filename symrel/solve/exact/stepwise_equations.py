@@ -29,6 +29,8 @@ _FEW_POINTS = 20
 """Up to this many, two orders of elimination are tried."""
 _MOST_POINTS_MERGED = 10
 """Past this, a period's length is kept apart from its chances, which recur in other periods."""
+_COUNTED_BEYOND = 10
+"""Terms are counted up to so many times their limit, so that a refusal can say what it needs."""
 _OUTSIDE = -1
 """The source of a mixed start."""
 _EXIT = -2
@@ -155,7 +157,10 @@ class _Elimination:
             inflows = {i: rows[i].pop(k) for i in inward}
             if len(onward) == 1:  # all that enters goes one way, so it need not be shared out
                 inflows = {i: [(sum_of(x, part=Part.RATE), ONE)] for i, x in inflows.items()}
-            shares[k] = {i: sum_of(terms, pivot, Part.SHARE) for i, terms in inflows.items()}
+            shares[k] = {
+                i: ONE if terms == [(whole, ONE)] else sum_of(terms, pivot, Part.SHARE)
+                for i, terms in inflows.items()
+            }
             for i, share in shares[k].items():
                 filled = rows[i]
                 for j, outflow in onward.items():
@@ -227,16 +232,20 @@ def _markowitz_order(rates: _Rates, states: Sequence[int]) -> tuple[list[int], i
 
     queue = sorted((ways(k), place[k], k) for k in states)
     order: list[int] = []
-    terms = 0
-    while queue:
+    terms, most = 0, _COUNTED_BEYOND * limits.current().steps
+    while queue and terms <= most:
         expected, _, k = heapq.heappop(queue)
         if k not in place or expected != ways(k):
             continue
         runtime.checkpoint("Ordering the states", len(order), len(states))
+        if terms > limits.current().steps and expected >= (len(place) - 1) ** 2:
+            # Each state that is left leads to every other.
+            terms += sum(n * (n + 3) + 1 for n in range(len(place)))
+            place.clear()
+            break
         del place[k]
         order.append(k)
         terms += expected + len(sources[k]) + len(targets[k])
-        limits.require("steps", terms, "The number of terms in the steps of this elimination")
         for i in sources[k]:
             targets[i] |= targets[k]
             targets[i] -= {i, k}
@@ -245,7 +254,17 @@ def _markowitz_order(rates: _Rates, states: Sequence[int]) -> tuple[list[int], i
             sources[j] -= {j, k}
         for other in (sources[k] | targets[k]) & place.keys():
             heapq.heappush(queue, (ways(other), place[other], other))
+    if terms > limits.current().steps:
+        count = f"over {most:,}" if place else f"nearly {_rounded_up(terms):,}"
+        what = f"The number of terms in the steps of this elimination, {count},"
+        raise limits.exceeded("steps", what, "Units that share their rates take far fewer.")
     return order, terms
+
+
+def _rounded_up(count: int) -> int:
+    """To two digits."""
+    unit: int = 10 ** max(len(str(count)) - 2, 0)
+    return (count // unit + 1) * unit
 
 
 def time_variance(kernel: Kernel, points: Collection[str], mean: Step) -> Step:

@@ -1,6 +1,6 @@
 """A solution in Python's operators. A long quotient is written straight from its polynomials.
 
-SymPy and the notation tree take a third of a millisecond for each term, which is fifty times what
+SymPy takes a third of a millisecond for each term, which is fifty times what
 it takes to write one.
 """
 
@@ -12,7 +12,7 @@ import sympy
 
 from symrel.algebra.rational import Field, Polynomial, RationalFunction
 from symrel.formula.inversion import Inverse, outline
-from symrel.formula.solutions import Explicit, Solution, Steps, as_expr, with_leaves
+from symrel.formula.solutions import Explicit, Solution, Steps, as_expr, stepwise_parts, with_leaves
 from symrel.notation.convert import from_sympy
 from symrel.notation.ordering import long_sum
 from symrel.notation.tree import Name, Node, fraction, raised, replaced
@@ -35,12 +35,14 @@ def plain_text(solution: Solution) -> str | None:
             expr, polynomials = outline(leaf)
             trees = {x: polynomial_tree(p.field, p.numerator) for x, p in polynomials.items()}
             return Explicit(expr.xreplace({x: standing_for(tree) for x, tree in trees.items()}))
-        quotient = leaf.expanded() if isinstance(leaf, Steps) else leaf
-        if not isinstance(quotient, RationalFunction) or quotient.size < _LONG:
+        if isinstance(leaf, Steps) and (whole := leaf.in_polynomials()) is not None:
+            return with_leaves(whole, set_aside)
+        if not isinstance(leaf, RationalFunction) or leaf.size < _LONG:
             return leaf
-        return Explicit(standing_for(_quotient(quotient)))
+        return Explicit(standing_for(_quotient(leaf)))
 
-    if (expr := as_expr(with_leaves(solution, set_aside))) is None:
+    aside = with_leaves(solution, set_aside)
+    if stepwise_parts(aside) or (expr := as_expr(aside)) is None:
         return None
     return writer.plain(replaced(from_sympy(expr), long))
 

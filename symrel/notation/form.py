@@ -65,7 +65,8 @@ class Form:
 
     def without(self, known: Collection[Node]) -> Form:
         """The same form, less the definitions of parts that the reader has seen already."""
-        parts = {name: value for name, value in self.where if name not in known}
+        seen = set(known)
+        parts = {name: value for name, value in self.where if name not in seen}
         if self.is_tailored or len(parts) == len(self.where):
             return self
         used = set(in_order_of_use(parts, self.body))

@@ -14,7 +14,6 @@ from symrel.algebra.polynomials import (
     Polynomial,
     cancel,
     divide,
-    gcd,
     homogenised,
     is_homogeneous,
     meter,
@@ -23,12 +22,11 @@ from symrel.algebra.polynomials import (
 )
 from symrel.algebra.rational import Field, RationalFunction, add_all, common_denominator
 from symrel.algebra.recurrence import Row as Row
-from symrel.algebra.recurrence import bordered_minors, find_recurrence, remaining_rows
+from symrel.algebra.recurrence import cramer_minors, primitive
 
 _MULTIPLIERS_KEPT = 4
 _PRODUCTS_PER_CALL = 50
 _SECONDS_UNWATCHED = 0.02
-_LONG_CORE = 1000
 
 
 class Pivot(NamedTuple):
@@ -156,7 +154,7 @@ class _Reduction:
         if len(multiplier) > 1:
             kept.append(multiplier / multiplier.term_content())
         self._multipliers[i] = kept[-_MULTIPLIERS_KEPT:]
-        row, content = _primitive(row)
+        row, content = primitive(row)
         self._scaled(i, content, -1)
         return row
 
@@ -171,16 +169,6 @@ def _divided(row: Row, divisor: Polynomial) -> Row | None:
             return None
         quotients[j] = quotient
     return quotients
-
-
-def _primitive(row: Row) -> tuple[Row, Polynomial]:
-    """The row over the gcd of its entries, and that gcd."""
-    content, *others = sorted(row.values(), key=len)
-    for entry in others:
-        content = gcd(content, entry)
-        if content.is_one():
-            return row, content
-    return {j: divide(entry, content) for j, entry in row.items()}, content
 
 
 _FEW_UNKNOWNS = 8
@@ -241,12 +229,8 @@ def last_ratio(rows: Sequence[Row], field: Field) -> RationalFunction:
     last = len(rows)
     if vector := _in_numbers(rows, field):
         return field.quotient(vector[last - 1], vector[last])
-    if core := _core(rows, field):
-        # The recurrence may run from either end, and a long core is worth a look at the other.
-        if core.free[2:] and core.terms > _LONG_CORE and (other := _core(rows[::-1], field)):
-            core = other if other.terms < core.terms else core
-        bottom, top = bordered_minors(core.rows, core.free, [last - 1, last], field.one)
-        return field.quotient(-top, bottom)
+    if minors := cramer_minors(rows, field.one):
+        return field.quotient(*minors)
     rows, grades = _dehomogenised(rows)
     reduction = _Reduction(rows, last - 1)
     for _ in reduction.pivots():
@@ -261,26 +245,6 @@ def last_ratio(rows: Sequence[Row], field: Field) -> RationalFunction:
     top, bottom = vector[last - 1], vector[last]
     sign = 1 if bottom.leading_coefficient() > 0 else -1
     return RationalFunction(field, sign * top, sign * bottom)
-
-
-class _Core(NamedTuple):
-    """The equations that a recurrence leaves."""
-
-    rows: list[Row]
-    free: list[int]
-
-    @property
-    def terms(self) -> int:
-        return sum(len(entry) for row in self.rows for entry in row.values())
-
-
-def _core(rows: Sequence[Row], field: Field) -> _Core | None:
-    if (recurrence := find_recurrence(rows, len(rows) - 1)) is None:
-        return None
-    remaining = remaining_rows(rows, recurrence, field.one)
-    if recurrence.free:
-        remaining = [_primitive(row)[0] if row else row for row in remaining]
-    return _Core(remaining, recurrence.free)
 
 
 class Vector:

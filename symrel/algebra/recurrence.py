@@ -7,12 +7,14 @@ product of two long polynomials, and as few equations are left, for an expansion
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
+from functools import reduce
 from math import comb
 from typing import NamedTuple
 
 from symrel import limits, runtime
-from symrel.algebra.polynomials import Polynomial, meter, multiply, words
+from symrel.algebra.polynomials import Polynomial, divide, gcd, meter, multiply, words
 
 Row = dict[int, Polynomial]
 """The entries of a row that are not zero, by column."""
@@ -20,56 +22,134 @@ Row = dict[int, Polynomial]
 _MOST_FREE = 8
 _MOST_TRIED = 12
 """The candidates for each free unknown."""
+_LONG_CORE = 2000
+_CLEAR_GAIN = 2 / 3
 _SHORT = 40
+_TERMS_UNWATCHED = 2000
 _SECONDS_PER_PAIR = 1.2e-8
 
 
-class Recurrence(NamedTuple):
+def cramer_minors(rows: Sequence[Row], one: Polynomial) -> tuple[Polynomial, Polynomial] | None:
+    """The last two of n + 1 unknowns in n equations, up to a factor, if a recurrence gives them.
+
+    Setting one variable to 1 makes the minors up to 3 times quicker, but to put it back in the
+    result took as long as that saved.
+    """
+    if (core := _core(rows, one, by_one_rate=False)) is None:
+        return None
+    borders = [len(rows) - 1, len(rows)]
+    if core.cost < _LONG_CORE:
+        first, second = _bordered_minors(core.rows, core.free, borders, one)
+        return -second, first
+    if core.free[1:] and (other := _core(rows, one, by_one_rate=True)):
+        core = other if other.cost < _CLEAR_GAIN * core.cost else core
+    # FLINT multiplies in an array, several times as fast, if the degrees are low.
+    monomials: Row = {}
+    for row in core.rows:
+        for j, entry in row.items():
+            monomials[j] = monomials[j].gcd(entry) if j in monomials else entry.term_content()
+    lowered = [{j: entry / monomials[j] for j, entry in row.items()} for row in core.rows]
+    first, second = _bordered_minors(lowered, core.free, borders, one)
+    return second * -monomials.get(borders[1], one), first * monomials.get(borders[0], one)
+
+
+def primitive(row: Row) -> tuple[Row, Polynomial]:
+    """The row over the gcd of its entries, and that gcd."""
+    content, *others = sorted(row.values(), key=len)
+    for entry in others:
+        content = gcd(content, entry)
+        if content.is_one():
+            return row, content
+    return {j: divide(entry, content) for j, entry in row.items()}, content
+
+
+class _Core(NamedTuple):
+    """The equations that a recurrence leaves."""
+
+    rows: list[Row]
+    free: list[int]
+
+    @property
+    def cost(self) -> float:
+        """A ranking of one matrix's cores, fitted to grids, queues and priority repair."""
+        return sum(sum(map(len, row.values())) for row in self.rows) * 1.5 ** len(self.free)
+
+
+def _core(rows: Sequence[Row], one: Polynomial, *, by_one_rate: bool) -> _Core | None:
+    if (recurrence := _find_recurrence(rows, len(rows) - 1, by_one_rate)) is None:
+        return None
+    remaining = _remaining_rows(rows, recurrence, one)
+    if recurrence.free:
+        remaining = [primitive(row)[0] if row else row for row in remaining]
+    return _Core(remaining, recurrence.free)
+
+
+class _Recurrence(NamedTuple):
     steps: list[tuple[int, int]]
     """Each is a row, and the column whose unknown it gives."""
     free: list[int]
     """The other columns, of those that were to be taken out."""
 
 
-def find_recurrence(rows: Sequence[Row], columns: int) -> Recurrence | None:
+def _find_recurrence(rows: Sequence[Row], columns: int, by_one_rate: bool) -> _Recurrence | None:
     """A recurrence for the first `columns` unknowns, if few must be left free.
 
     A grid of side n needs about n of them, and k of them cost up to k 2^k products in
-    `bordered_minors`. Within the bound, row reduction took 1.1 to 27 times as long on each chain
+    `_bordered_minors`. Within the bound, row reduction took 1.1 to 27 times as long on each chain
     tried that took over 10 ms: grids, tandem queues, random diagrams and general laws.
+
+    `by_one_rate` divides only by multiples of the commonest rate. That follows the lines of a grid,
+    so it leaves more unknowns free, but in shorter and sparser equations.
     """
+    allowed = _multiples_of_commonest(rows) if by_one_rate else None
     users: list[list[int]] = [[] for _ in range(columns)]
-    unknown = [0] * len(rows)
-    """In each row, how many unknowns are not yet given."""
+    unknown, pivots = [], []
     for i, row in enumerate(rows):
-        for j in row:
+        count, own = 0, []
+        for j, entry in row.items():
             if j < columns:
                 users[j].append(i)
-                unknown[i] += 1
-    search = _RecurrenceSearch(rows, users, unknown, set(range(columns)), [])
+                count += 1
+                if len(entry) == 1 and (allowed is None or id(entry) in allowed):
+                    own.append(j)
+        unknown.append(count)
+        pivots.append(own)
+    search = _RecurrenceSearch(rows, pivots, users, unknown, set().union(*pivots), [])
+    free = [j for j in range(columns) if j not in search.waiting]
+    for column in free:
+        for i in users[column]:
+            unknown[i] -= 1
     search.follow([i for i, count in enumerate(unknown) if count == 1])
-    free: list[int] = []
-    while search.waiting:
-        if len(free) == _MOST_FREE or not any(search.unknown):
-            return None
+    while search.waiting and len(free) < _MOST_FREE and any(search.unknown):
         column, search = search.best_freed()
         free.append(column)
-    return Recurrence(search.steps, free)
+    return None if search.waiting or len(free) > _MOST_FREE else _Recurrence(search.steps, free)
+
+
+def _multiples_of_commonest(rows: Sequence[Row]) -> set[int]:
+    """The ids of the single terms that are in the same variables as most others."""
+    terms = [x for row in rows for x in row.values() if len(x) == 1 and not x.is_constant()]
+    lacking = {key: x.unused_gens() for key, x in {id(x): x for x in terms}.items()}
+    commonest = dict(Counter(lacking[id(x)] for x in terms).most_common(1))
+    return {key for key, unused in lacking.items() if unused in commonest}
 
 
 class _RecurrenceSearch(NamedTuple):
     rows: Sequence[Row]
+    pivots: list[list[int]]
+    """The columns that each row may give."""
     users: list[list[int]]
     unknown: list[int]
+    """In each row, how many unknowns are not yet given."""
     waiting: set[int]
     steps: list[tuple[int, int]]
 
     def follow(self, ready: list[int]) -> None:
         """Take every step that follows from some rows with one unknown left."""
-        rows, users, unknown, waiting, steps = self
+        _, pivots, users, unknown, waiting, steps = self
         for i in ready:
-            for j, entry in rows[i].items():
-                if j in waiting and len(entry) == 1:
+            for j in pivots[i]:
+                if j in waiting:
                     steps.append((i, j))
                     waiting.remove(j)
                     for other in users[j]:
@@ -85,7 +165,7 @@ class _RecurrenceSearch(NamedTuple):
         trials = []
         for column in [*candidates][-_MOST_TRIED:]:
             trial = _RecurrenceSearch(
-                self.rows, self.users, [*self.unknown], self.waiting - {column}, [*self.steps]
+                *self[:3], [*self.unknown], self.waiting - {column}, [*self.steps]
             )
             for i in self.users[column]:
                 trial.unknown[i] -= 1
@@ -96,57 +176,72 @@ class _RecurrenceSearch(NamedTuple):
         return min(trials, key=lambda found: len(found[1].waiting))
 
 
-def remaining_rows(rows: Sequence[Row], recurrence: Recurrence, one: Polynomial) -> list[Row]:
+def _remaining_rows(rows: Sequence[Row], recurrence: _Recurrence, one: Polynomial) -> list[Row]:
     """The rows that the recurrence does not use, in the unknowns that it does not give.
 
-    Each given unknown is a combination of those, over the product of the pivots up to its own.
+    Each given unknown is a combination of those. Steps that do not need each other form a wave,
+    and share a denominator: that of the wave before, times the least multiple of their pivots.
     """
-    given: dict[int, tuple[Row, Polynomial]] = {}
-    denominator, most_terms, start = one, limits.current().terms, meter.seconds
-
-    def substituted(row: Row, without: int = -1) -> Row:
-        """The row times the denominator."""
-        total: Row = {}
-        pairs = 0
-        for j, entry in row.items():
-            if j == without:
-                continue
-            if j in given:
-                value, own = given[j]
-                if own is not denominator:
-                    entry = entry * (denominator / own)
-            else:
-                value = {j: denominator}
-            is_short = len(entry) < _SHORT
-            for k, part in value.items():
-                term = entry * part if is_short else multiply(entry, part)
-                total[k] = total[k] + term if k in total else term
-                pairs += len(entry) * len(part) if is_short else len(term)
-        longest = max(total.values(), key=len, default=one)
-        if len(longest) > min(_SHORT, most_terms):
-            meter.seconds += _SECONDS_PER_PAIR * pairs * (4 + words(longest) / len(longest))
-            limits.require("terms", len(longest), "A polynomial in this derivation")
-            runtime.checkpoint()
-            runtime.afford(meter.seconds - start)
-        return total
-
-    used = [i for i, _ in recurrence.steps]
+    waves: list[list[tuple[int, int]]] = []
+    depths: dict[int, int] = {}
+    for i, column in recurrence.steps:
+        depth = max([depths.get(j, 0) for j in rows[i]])
+        depths[column] = depth + 1
+        if depth == len(waves):
+            waves.append([])
+        waves[depth].append((i, column))
+    used = [i for wave in waves for i, _ in wave]
     others = sorted({*range(len(rows))} - {*used})
     last_user = {j: i for i in [*used, *others] for j in rows[i]}
-    for done, (i, column) in enumerate(recurrence.steps):
-        value = substituted(rows[i], column)
-        denominator = denominator * -rows[i][column]
-        given[column] = value, denominator
-        for j in rows[i]:  # all the values of a long chain would fill gigabytes
-            if last_user[j] == i:
-                given.pop(j, None)
-        if done % _SHORT == _SHORT - 1:
-            runtime.report_progress("Eliminating states", done, len(rows))
-    remaining = (substituted(rows[i]) for i in others)
+    given = {j: {j: one} for j in last_user if j not in depths}
+    denominators = [one]
+    unwatched, start = 0, meter.seconds
+    most_unwatched = min(_TERMS_UNWATCHED, limits.current().terms)
+
+    def substituted(i: int, depth: int, without: int = -1, scale: Polynomial = None) -> Row:
+        """A row times the denominator at some depth."""
+        nonlocal unwatched
+        total: Row = {}
+        for j, entry in rows[i].items():
+            if j == without:
+                continue
+            if (own := depths.get(j, 0)) != depth:
+                entry = entry * (denominators[depth] / denominators[own])
+            if scale is not None:
+                entry = entry * scale
+            terms = len(entry)
+            # All the values of a long chain would fill gigabytes.
+            for k, part in (given.pop(j) if last_user[j] == i else given[j]).items():
+                term = entry * part if terms < _SHORT else multiply(entry, part)
+                unwatched += terms * len(part) if terms < _SHORT else len(term)
+                if k in total:
+                    total[k].iadd(term)
+                else:
+                    total[k] = term
+        if unwatched > most_unwatched and any(total.values()):
+            longest = max(total.values(), key=len)
+            meter.seconds += _SECONDS_PER_PAIR * unwatched * (4 + words(longest) / len(longest))
+            limits.require("terms", len(longest), "A polynomial in this derivation")
+            runtime.checkpoint("Eliminating states", depth, len(waves))
+            runtime.afford(meter.seconds - start)
+            unwatched = 0
+        return total
+
+    for depth, wave in enumerate(waves):
+        multiple = reduce(_least_multiple, [rows[i][column] for i, column in wave])
+        for i, column in wave:
+            scale = None if rows[i][column] is multiple else multiple / rows[i][column]
+            given[column] = substituted(i, depth, column, scale)
+        denominators.append(denominators[-1] * -multiple)
+    remaining = (substituted(i, max([0, *(depths.get(j, 0) for j in rows[i])])) for i in others)
     return [{j: entry for j, entry in row.items() if entry} for row in remaining]
 
 
-def bordered_minors(
+def _least_multiple(a: Polynomial, b: Polynomial) -> Polynomial:
+    return a if a is b else a * (b / a.gcd(b))
+
+
+def _bordered_minors(
     rows: Sequence[Row], shared: Sequence[int], borders: Sequence[int], one: Polynomial
 ) -> list[Polynomial]:
     """The determinants of the `shared` columns with each one of the `borders` after them.
@@ -155,18 +250,22 @@ def bordered_minors(
     nothing, and only multiplies a minor by an entry: the longest first, while the minors are short.
     """
 
-    def expanded(minors: dict[int, Polynomial], column: int) -> dict[int, Polynomial]:
+    def expanded(minors: dict[int, Polynomial], column: int, due: int) -> dict[int, Polynomial]:
+        """Only the minors that take in the `due` rows, which no later column has."""
         larger: dict[int, Polynomial] = {}
         for i, row in enumerate(rows):
             if column not in row:
                 continue
-            runtime.afford(meter.seconds - start)
+            if meter.seconds > start:
+                runtime.afford(meter.seconds - start)
             entries = row[column], -row[column]
             for chosen, minor in minors.items():
-                if not chosen >> i & 1:
+                if (key := chosen | 1 << i) != chosen and key & due == due:
                     term = multiply(entries[(chosen >> i).bit_count() % 2], minor)
-                    key = chosen | 1 << i
-                    larger[key] = larger[key] + term if key in larger else term
+                    if key in larger:
+                        larger[key].iadd(term)
+                    else:
+                        larger[key] = term
         return larger
 
     minors, start = {0: one}, meter.seconds
@@ -178,8 +277,10 @@ def bordered_minors(
     for done, column in enumerate(ordered):
         runtime.checkpoint("Expanding a determinant", done, len(rows))
         before = meter.seconds
-        minors = expanded(minors, column)
+        later = {*ordered[done + 1 :], *borders}
+        due = sum(1 << i for i, row in enumerate(rows) if later.isdisjoint(row))
+        minors = expanded(minors, column, due)
         if spent := meter.seconds - before:
             meter.afford(spent * sum(meetings[done + 1 :]) / meetings[done])
     every_row = 2 ** len(rows) - 1
-    return [expanded(minors, column).get(every_row, 0 * one) for column in borders]
+    return [expanded(minors, column, every_row).get(every_row, 0 * one) for column in borders]

@@ -29,7 +29,7 @@ _PRODUCTS_PER_CALL = 50
 _SECONDS_UNWATCHED = 0.02
 
 
-class Pivot(NamedTuple):
+class _Pivot(NamedTuple):
     """One step: the equation entry * x[column] + sum(rest[j] * x[j]) = 0, from row `row`."""
 
     row: int
@@ -58,7 +58,7 @@ class _Reduction:
         for i in self.rows:
             self._measure(i)
 
-    def pivots(self) -> Iterator[Pivot]:
+    def pivots(self) -> Iterator[_Pivot]:
         """Take the steps. `ZeroDivisionError` if the columns are linearly dependent."""
         waiting = {column: self._priority(column) for column in range(self._columns)}
         queue = sorted(waiting.values())
@@ -118,10 +118,10 @@ class _Reduction:
             del self._sizes[j][i]
         return self.rows.pop(i)
 
-    def _eliminate(self, row: int, column: int) -> tuple[Pivot, set[int]]:
+    def _eliminate(self, row: int, column: int) -> tuple[_Pivot, set[int]]:
         """The step, and the columns that it changed."""
         rest = self._take(row)
-        pivot = Pivot(row, column, rest.pop(column), rest)
+        pivot = _Pivot(row, column, rest.pop(column), rest)
         changed = set(rest)
         for i in list(self._sizes[column]):
             runtime.checkpoint()
@@ -131,7 +131,7 @@ class _Reduction:
         del self._multipliers[row]
         return pivot, changed
 
-    def _combined(self, i: int, row: Row, pivot: Pivot) -> Row:
+    def _combined(self, i: int, row: Row, pivot: _Pivot) -> Row:
         """The least multiple of the row, less one of the pivot's, that lacks its column."""
         _, multiplier, entry = cancel(pivot.entry, row.pop(pivot.column))
         if not multiplier.is_one():
@@ -215,7 +215,7 @@ def null_vector(rows: Sequence[Row], field: Field) -> Vector:
         return vector
     rows, grades = _dehomogenised(rows)
     pivots = list(_Reduction(rows, len(rows)).pivots())
-    return Vector(back_substitute(pivots, len(rows), field), grades)
+    return Vector(_back_substitute(pivots, len(rows), field), grades)
 
 
 def last_ratio(rows: Sequence[Row], field: Field) -> RationalFunction:
@@ -270,7 +270,9 @@ class Vector:
     def dot(self, weights: Row) -> Polynomial:
         """The sum of weights[j] times entry j."""
         if not self._grades:
-            return add_all((multiply(self._entries[j], w) for j, w in weights.items()), self._zero)
+            x = self._entries
+            terms = [x[j] if w.is_one() else multiply(x[j], w) for j, w in weights.items()]
+            return add_all(terms, self._zero)
         columns, variable = self._grades
         ring = self._zero.context()
         by_degree = defaultdict(list)
@@ -291,7 +293,7 @@ def _dehomogenised(rows: Sequence[Row]) -> tuple[Sequence[Row], Grading | None]:
     return [{j: entry.subs(at_one) for j, entry in row.items()} for row in rows], grades
 
 
-def back_substitute(pivots: Sequence[Pivot], free: int, field: Field) -> dict[int, Polynomial]:
+def _back_substitute(pivots: Sequence[_Pivot], free: int, field: Field) -> dict[int, Polynomial]:
     """The unknowns, from the `free` one and the pivots in reverse order.
 
     Where a pivot does not divide, all that is known so far must be multiplied up. That is put off

@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 import random
 from collections.abc import Mapping, Sequence
+from functools import cache
 
 import flint
 import sympy
@@ -15,6 +16,7 @@ from symrel.algebra.rational import Field, Polynomial, RationalFunction
 
 PRIME = 4_123_456_789_012_345_657
 
+_FEWEST_SPARSE = 100
 _DENSE_STEPS_PER_SPARSE_STEP = 400
 
 
@@ -25,8 +27,8 @@ class RandomPoint:
     """
 
     def __init__(self, seed: int) -> None:
-        self._random = random.Random(seed)
-        self._values: dict[sympy.Expr, int] = {}
+        self._seed = seed
+        self._values: dict[sympy.Expr, flint.fmpz] = {}
         self._arguments: dict[Field, list[flint.fmpz]] = {}
         # By identity, as the same few rates recur all over a chain. The function is kept alive
         # so that its id is not reused.
@@ -45,26 +47,33 @@ class RandomPoint:
 
     def of_polynomial(self, polynomial: Polynomial, field: Field) -> int:
         """The residue of a polynomial of a field's ring."""
-        if field not in self._arguments:
-            values = [
-                self._values.setdefault(generator, self._random.getrandbits(40))
+        if (arguments := self._arguments.get(field)) is None:
+            values = self._values
+            arguments = self._arguments[field] = [
+                values.setdefault(generator, _drawn(self._seed, len(values)))
                 for generator in field.generators
-            ]
-            self._arguments[field] = [flint.fmpz(value) for value in values or [0]]
-        return int(polynomial(*self._arguments[field])) % PRIME
+            ] or [flint.fmpz(0)]
+        return int(polynomial(*arguments) % PRIME)
+
+
+@cache
+def _drawn(seed: int, index: int) -> flint.fmpz:
+    return flint.fmpz(random.Random(f"{seed} {index}").getrandbits(40))
 
 
 def inverse(residue: int) -> int:
     """The reciprocal modulo the prime."""
     if residue % PRIME == 0:
         raise ZeroDivisionError("division by zero")
-    return pow(residue, -1, PRIME)
+    return int(~flint.nmod(residue, PRIME))
 
 
 def solve(rows: Sequence[Mapping[int, int]], right: Sequence[int]) -> list[int]:
     """The x with sum(row[j] * x[j]) = right[i] for each row i. `ZeroDivisionError` if singular."""
     size = len(rows)
     equations = {i: {**row, size: right[i]} for i, row in enumerate(rows)}
+    if size < _FEWEST_SPARSE:
+        return dense.solve_modulo([*equations.values()], PRIME)
     substituted = _substitute_sparse(equations, size)
     position = {unknown: i for i, unknown in enumerate(equations)}
     core = [
@@ -81,8 +90,6 @@ def _substitute_sparse(
     equations: dict[int, dict[int, int]], size: int
 ) -> list[tuple[int, dict[int, int]]]:
     """Take out unknowns for as long as that is cheaper than leaving them to a dense solver."""
-    if size < 100:
-        return []
     users: list[set[int]] = [set() for _ in range(size + 1)]
     for i, row in equations.items():
         for j in row:

@@ -14,6 +14,7 @@ from symrel.algebra.polynomials import Polynomial as Polynomial
 from symrel.algebra.polynomials import cancel, compose, divide, factor, multiply, power
 from symrel.powers import LargeExponent, with_values
 
+Key = TypeVar("Key")
 Summand = TypeVar("Summand", bound="RationalFunction | Polynomial")
 
 
@@ -105,6 +106,12 @@ class Field:
         if (known := self._converted.get(value)) is None:
             known = self._converted[value] = self._convert(value)
         return known
+
+    def each(self, values: Mapping[Key, Operand]) -> dict[Key, RationalFunction]:
+        """The values as elements. One that recurs is converted once, and stays one object."""
+        distinct = {id(value): value for value in values.values()}
+        images = {identity: self(value) for identity, value in distinct.items()}
+        return {key: images[id(value)] for key, value in values.items()}
 
     def element(self, polynomial: Polynomial) -> RationalFunction:
         """A polynomial of this field's ring as an element."""
@@ -319,6 +326,8 @@ class RationalFunction:
         return not self.numerator.is_zero()
 
     def __eq__(self, other: object) -> bool:
+        if other is self:
+            return True
         if not isinstance(other, RationalFunction | int | sympy.Expr):
             return NotImplemented
         a, b = self._joined(other)
@@ -357,11 +366,12 @@ def common_denominator(
 ) -> tuple[dict[int, Polynomial], Polynomial]:
     """The numerators of some functions over their least common denominator, and that."""
     common = field.one
+    numerators = {key: f.numerator for key, f in functions.items() if f.denominator.is_one()}
+    if len(numerators) == len(functions):
+        return numerators, common
     for function in functions.values():
         if not function.denominator.is_one():
             common = multiply(common, cancel(common, function.denominator)[2])
-    if common.is_one():
-        return {key: f.numerator for key, f in functions.items()}, common
     return {
         k: multiply(f.numerator, divide(common, f.denominator)) for k, f in functions.items()
     }, common
@@ -369,7 +379,7 @@ def common_denominator(
 
 def add_all(terms: Iterable[Summand], zero: Summand) -> Summand:
     """A sum taken in pairs, so that a long one is not quadratic."""
-    parts: list[Any] = list(terms)
+    parts: list[Any] = [*terms]
     while len(parts) > 1:
         pairs = zip(parts[::2], parts[1::2], strict=False)
         parts = [a + b for a, b in pairs] + parts[len(parts) // 2 * 2 :]

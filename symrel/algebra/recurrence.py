@@ -50,7 +50,8 @@ def cramer_minors(rows: Sequence[Row], one: Polynomial) -> tuple[Polynomial, Pol
             monomials[j] = monomials[j].gcd(entry) if j in monomials else entry.term_content()
     lowered = [{j: entry / monomials[j] for j, entry in row.items()} for row in core.rows]
     first, second = _bordered_minors(lowered, core.free, borders, one)
-    return second * -monomials.get(borders[1], one), first * monomials.get(borders[0], one)
+    below, above = (monomials.get(j, one) for j in borders)
+    return -second * above, first * below
 
 
 def primitive(row: Row) -> tuple[Row, Polynomial]:
@@ -127,11 +128,12 @@ def _find_recurrence(rows: Sequence[Row], columns: int, by_one_rate: bool) -> _R
 
 
 def _multiples_of_commonest(rows: Sequence[Row]) -> set[int]:
-    """The ids of the single terms that are in the same variables as most others."""
-    terms = [x for row in rows for x in row.values() if len(x) == 1 and not x.is_constant()]
-    lacking = {key: x.unused_gens() for key, x in {id(x): x for x in terms}.items()}
-    commonest = dict(Counter(lacking[id(x)] for x in terms).most_common(1))
-    return {key for key, unused in lacking.items() if unused in commonest}
+    """The ids of the numbers, and of the single terms in the same variables as most others."""
+    terms = [x for row in rows for x in row.values() if len(x) == 1]
+    distinct = {id(x): x for x in terms}
+    lacking = {key: x.unused_gens() for key, x in distinct.items() if not x.is_constant()}
+    commonest = dict(Counter(lacking[id(x)] for x in terms if id(x) in lacking).most_common(1))
+    return {key for key in distinct if key not in lacking or lacking[key] in commonest}
 
 
 class _RecurrenceSearch(NamedTuple):

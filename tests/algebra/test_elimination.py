@@ -6,7 +6,7 @@ import pytest
 import sympy
 from sympy.abc import a, b, c
 
-from symrel.algebra import modular
+from symrel.algebra import modular, recurrence
 from symrel.algebra.elimination import determinant, last_ratio, solve_linear
 from symrel.algebra.rational import Field, RationalFunction, add_all
 
@@ -52,17 +52,22 @@ def test_solutions_and_determinants(kind, seed):
 )
 @pytest.mark.parametrize("size", [1, 2, 3, 6, 9, 12])
 @pytest.mark.parametrize("seed", range(3))
-def test_one_ratio_by_a_recurrence_by_minors_and_by_reduction(entries, size, seed):
+def test_one_ratio_by_a_recurrence_by_minors_and_by_reduction(entries, size, seed, monkeypatch):
     rows = matrix(seed, size + 1, entries)[:size] if size > 1 else [{0: FIELD(a), 1: FIELD(b)}]
     numbers = sympy.Matrix(size, size + 1, lambda i, j: rows[i].get(j, FIELD(0)).to_sympy())
     numbers = numbers.subs(POINT)
     polynomials = [{j: entry.numerator for j, entry in row.items()} for row in rows]
-    if numbers[:, :size].det(method="domain-ge") == 0:
-        with pytest.raises(ZeroDivisionError):
-            last_ratio(polynomials, FIELD)
-    else:
-        expected = numbers[:, :size].LUsolve(-numbers[:, size])[-1]
-        assert last_ratio(polynomials, FIELD).substitute(POINT) == expected
+    is_singular = numbers[:, :size].det(method="domain-ge") == 0
+    expected = None if is_singular else numbers[:, :size].LUsolve(-numbers[:, size])[-1]
+    for _ in range(2):
+        if is_singular:
+            with pytest.raises(ZeroDivisionError):
+                last_ratio(polynomials, FIELD)
+        else:
+            assert last_ratio(polynomials, FIELD).substitute(POINT) == expected
+        # Again as if it were long, and better taken along one rate.
+        monkeypatch.setattr(recurrence, "_LONG_CORE", 0)
+        monkeypatch.setattr(recurrence, "_CLEAR_GAIN", 1000)
 
 
 @pytest.mark.parametrize("size", [2, 12])

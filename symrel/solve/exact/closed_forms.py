@@ -6,7 +6,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cache
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -57,7 +56,8 @@ class _Work:
     is_set: bool | None = None
     """Whether every rate and law has its value."""
     markov: Kernel | None = None
-    solvers: dict[tuple[object, ...], dict[bool, _Solver]] = field(default_factory=dict)
+    checks: dict[tuple[object, ...], SelfCheck] = field(default_factory=dict)
+    solvers: dict[tuple[object, ...], _Solver] = field(default_factory=dict)
     answers: dict[tuple[Measure, sympy.Expr, bool], Quantity | Explicit] = field(
         default_factory=dict
     )
@@ -236,34 +236,20 @@ def _rate(solver: _Solver, reward: Reward, domain: Domain) -> Quantity:
     """
     process, check = solver
     rates = process.kernel.field
-    parts: dict[sympy.Expr, Gains] = defaultdict(Gains)
-
-    @cache  # the same few gains recur in every state
-    def split(gain: sympy.Expr) -> tuple[Gains, RationalFunction]:
-        number, factor = gain.as_coeff_Mul(rational=True)
-        return parts[factor], rates(number)
-
-    for state, gain in reward.states.items():
-        part, number = split(gain)
-        part.states[state] = number
-    for arc, gain in reward.arcs.items():
-        part, number = split(gain)
-        part.arcs[arc] = number
-    joint = rates.extended(parts)
     rate = process.long_run if domain is Domain.LONG_RUN else process.transform
-    terms = (
-        rate(gains) if factor == 1 else joint(factor) * rate(gains)
-        for factor, gains in parts.items()
-    )
-    result = sum(terms, joint(0))
-    compare = check.total if domain is Domain.CUMULATIVE else check.rate
-    compare(
-        result,
-        Gains(
-            {state: joint(gain) for state, gain in reward.states.items()},
-            {arc: joint(gain) for arc, gain in reward.arcs.items()},
-        ),
-    )
+    joint = rates.extended(distinct := {*reward.states.values(), *reward.arcs.values()})
+    whole = Gains(joint.each(reward.states), joint.each(reward.arcs))
+    if all(gain.is_Rational for gain in distinct):
+        result = rate(whole)
+    else:
+        split = {gain: gain.as_coeff_Mul(rational=True) for gain in distinct}
+        parts: dict[sympy.Expr, Gains] = defaultdict(Gains)
+        for state, gain in reward.states.items():
+            parts[split[gain][1]].states[state] = rates(split[gain][0])
+        for arc, gain in reward.arcs.items():
+            parts[split[gain][1]].arcs[arc] = rates(split[gain][0])
+        result = sum((joint(factor) * rate(gains) for factor, gains in parts.items()), joint(0))
+    (check.total if domain is Domain.CUMULATIVE else check.rate)(result, whole)
     return result
 
 
@@ -278,14 +264,13 @@ def _solver(
     """The solver for a kernel at s = 0, or for one of transforms if `at` is given."""
     work = _work.setdefault(model, _Work())
     key = (absorbing, at, detail if model.has_clocks else None)
-    if key not in work.solvers:
-        kernel, discount = _kernel(model, absorbing, detail, at)
-        check = SelfCheck(kernel, discount)
-        work.solvers[key] = {
-            way: _Solver(RenewalRewardProcess(kernel, discount, in_steps=way), check)
-            for way in (False, True)
-        }
-    return work.solvers[key][in_steps]
+    if key not in work.checks:
+        work.checks[key] = SelfCheck(*_kernel(model, absorbing, detail, at))
+    if (key, in_steps) not in work.solvers:
+        check = work.checks[key]
+        process = RenewalRewardProcess(check.kernel, check.discount, in_steps=in_steps)
+        work.solvers[key, in_steps] = _Solver(process, check)
+    return work.solvers[key, in_steps]
 
 
 def _kernel(

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from functools import cached_property, reduce
 from operator import add
 from typing import TypeAlias
 
-from symrel.algebra.elimination import Pivot, Row, Vector, back_substitute, last_ratio, null_vector
+from symrel.algebra.elimination import Row, Vector, last_ratio, null_vector
 from symrel.algebra.modular import PRIME, RandomPoint, inverse
+from symrel.algebra.polynomials import cancel, divide, multiply
 from symrel.algebra.rational import (
     Field,
     Polynomial,
@@ -20,7 +21,8 @@ from symrel.solve.exact.kernel import Kernel
 
 # The whole vector costs about as much as two or three single answers.
 _QUESTIONS_WORTH_A_VECTOR = 3
-_WIDEST_BAND = 6
+_FEW_POINTS = 8
+_WIDEST_BAND = 12
 
 Amounts: TypeAlias = Mapping[str, RationalFunction]
 """Something for each regeneration point, on the scale of its period. Zeros may be left out."""
@@ -51,7 +53,7 @@ class PointEquations:
             row = {}
             for target, move in kernel.periods[point].moves.items():
                 if target not in self._index:
-                    _add_to(self._leaks, i, move)
+                    self._leaks[i] = self._leaks[i] + move if i in self._leaks else move
                 elif target != point:
                     row[self._index[target]] = move
             self._moves.append(row)
@@ -78,7 +80,13 @@ class PointEquations:
         amounts, times = self._indexed(earned), self._indexed(lengths)
         if not amounts:
             return self.field(0)
-        return self._lumped(amounts, times).average(amounts, times)
+        lumped = self._lumped(amounts, times)
+        # Few states are down, and a sparse column is the cheaper one to carry through a solve.
+        unlike = [i for i, time in times.items() if i not in amounts or amounts[i] != time]
+        if len(unlike) >= len(amounts) or not amounts.keys() <= times.keys():
+            return lumped.average(amounts, times)
+        rest = {i: times[i] - amounts[i] if i in amounts else times[i] for i in unlike}
+        return 1 - lumped.average(rest, times) if rest else self.field(1)
 
     def keep_apart(self) -> None:
         """Solve once without lumping, for when every point will be asked about."""
@@ -92,7 +100,7 @@ class PointEquations:
         for lumped in self._lumpings.values():
             if lumped.has_vector and all(map(lumped.tells_apart, amounts)):
                 return lumped
-        if self._is_narrow:
+        if self._is_quick:
             return self._lumped_as(list(range(len(self._points))))
         probe = self._probe
         columns = [
@@ -103,10 +111,15 @@ class PointEquations:
         return self._lumped_as(coarsest_lumping(rates, list(zip(*columns, strict=True))))
 
     @cached_property
-    def _is_narrow(self) -> bool:
-        """Whether the points form a long band, which is solved in less time than lumping takes."""
-        steps = (abs(i - j) for i, row in enumerate(self._moves) for j in row)
-        return max(steps, default=0) <= min(_WIDEST_BAND, len(self._moves) // 10)
+    def _is_quick(self) -> bool:
+        """Whether it is solved in less time than lumping takes: a few rates, or a thin ladder."""
+        moves = self._moves
+        if len(moves) <= _FEW_POINTS:
+            return all(x.size == 2 for row in (*moves, self._leaks) for x in row.values())
+        if max(map(len, moves)) > 2:
+            return False
+        steps = [abs(i - j) for i, row in enumerate(moves) for j in row]
+        return max(steps, default=0) <= min(_WIDEST_BAND, len(moves) // 5)
 
     def _lumped_as(self, blocks: list[int]) -> _Lumped:
         key = tuple(blocks)
@@ -129,28 +142,20 @@ class _Lumped:
         self.field = field
         self.blocks = blocks
         self.questions = 0
-        self._first: dict[int, int] = {}
-        self._sizes = [0] * (max(blocks) + 1)
-        for i, block in enumerate(blocks):
-            self._first.setdefault(block, i)
-            self._sizes[block] += 1
-        self._start: dict[int, RationalFunction] = {}
-        for i, probability in start.items():
-            _add_to(self._start, blocks[i], probability)
-        self._rows: list[Row] = []
+        self._sizes = Counter(blocks)
+        self._first = {block: i for i, block in reversed([*enumerate(blocks)])}
+        self._start = _merged(start, blocks)
+        self._exits: list[Row] = []
+        """The rate into each other block; and under a block's own number, out of them all."""
         self._scales: list[Polynomial] = []
-        for block, i in self._first.items():
-            exits = {block: leaks[i]} if i in leaks else {}
-            for j, move in moves[i].items():
-                if blocks[j] != block:
-                    _add_to(exits, blocks[j], move)
+        is_whole = len(self._sizes) == len(blocks)
+        for block in self._sizes:
+            i = self._first[block]
+            exits = moves[i] if is_whole else _merged(moves[i], blocks, without=block)
+            if leaks.get(i):
+                exits = {block: leaks[i], **exits}
             row, scale = common_denominator(field, exits)
-            row = {j: entry for j, entry in row.items() if entry}
-            if total := reduce(add, row.values()) if row else None:
-                row[block] = -total
-            else:
-                row.pop(block, None)
-            self._rows.append(row)
+            self._exits.append(row)
             self._scales.append(scale)
         self._length: RationalFunction | None = None
 
@@ -195,16 +200,27 @@ class _Lumped:
             weights = self._product_form or self._stationary
             self._length = self._length or self._weighted(weights, times)
             return self._weighted(weights, amounts) / self._length
-        # The average g solves Q h + earned - g spent = 0, in which h[0] may be taken as 0.
+        # The average g solves Q h + earned - g spent = 0, in which the last h may be taken as 0.
         size = len(self._rows)
         (earned, below), (spent, above) = self._scaled(amounts), self._scaled(times)
-        rows = [{j - 1: entry for j, entry in row.items() if j} for row in self._rows]
+        rows = [{j: x for j, x in row.items() if j != size - 1} for row in self._rows]
         rows = _with_column(_with_column(rows, size - 1, spent), size, earned)
         return last_ratio(rows, self.field) * self.field.quotient(-above, below)
 
     @cached_property
+    def _rows(self) -> list[Row]:
+        """The generator, with its diagonal."""
+        rows = [*map(dict, self._exits)]
+        for i, row in enumerate(rows):
+            if row and (total := reduce(add, row.values())):
+                row[i] = -total
+            else:
+                row.pop(i, None)
+        return rows
+
+    @cached_property
     def _product_form(self) -> Vector | None:
-        return product_form(self._rows, self.field)
+        return product_form(self._exits, self.field)
 
     @cached_property
     def _balances(self) -> list[Row]:
@@ -247,8 +263,14 @@ def _with_column(rows: list[Row], column: int, entries: Row) -> list[Row]:
     return [{**row, column: entries[i]} if i in entries else row for i, row in enumerate(rows)]
 
 
-def _add_to(sums: dict[int, RationalFunction], key: int, term: RationalFunction) -> None:
-    sums[key] = sums[key] + term if key in sums else term
+def _merged(
+    amounts: Mapping[int, RationalFunction], blocks: list[int], without: int = -1
+) -> dict[int, RationalFunction]:
+    sums: dict[int, RationalFunction] = {}
+    for i, amount in amounts.items():
+        if (block := blocks[i]) != without:
+            sums[block] = sums[block] + amount if block in sums else amount
+    return sums if len(sums) == len(amounts) else {j: x for j, x in sums.items() if x}
 
 
 def coarsest_lumping(rates: Sequence[Mapping[int, int]], labels: Sequence[Hashable]) -> list[int]:
@@ -295,20 +317,35 @@ def _numbered(labels: Sequence[Hashable]) -> list[int]:
 
 
 def product_form(rates: Sequence[Row], field: Field) -> Vector | None:
-    """The x with x[i] rates[i][j] = x[j] rates[j][i] in an irreducible chain, if there is one."""
-    if not all(i in rates[j] for i, row in enumerate(rates) for j in row):
-        return None
-    parents, states = {0: 0}, [0]
+    """The x with x[i] rates[i][j] = x[j] rates[j][i] in an irreducible chain, if there is one.
+
+    It is the product of those ratios along a spanning tree, over the least common denominator.
+    """
+    parents, states, arrows = {0: 0}, [0], 0
     for i in states:
-        fresh = [j for j in rates[i] if j not in parents]
-        parents.update(dict.fromkeys(fresh, i))
-        states += fresh
+        arrows += len(rates[i])
+        for j in rates[i]:
+            if i not in rates[j]:
+                return None
+            if j not in parents:
+                parents[j] = i
+                states.append(j)
     tree = [(parents[j], j) for j in states[1:]]
-    arrows = sum(len(row) - (i in row) for i, row in enumerate(rates))
     if arrows > 2 * len(tree) and not _is_balanced(rates, tree, field):
         return None
-    pivots = [Pivot(j, j, rates[j][i], {i: -rates[i][j]}) for i, j in reversed(tree)]
-    return Vector(back_substitute(pivots, 0, field))
+    ratios, below = [], {0: field.one}
+    for i, j in tree:
+        top, bottom = rates[i][j], rates[j][i]
+        if len(top) > 1:
+            _, top, bottom = cancel(top, bottom)
+        ratios.append((i, j, top, bottom))
+        below[j] = multiply(below[i], bottom)
+    x = {0: field.one}
+    for leaf in below.keys() - parents.values():
+        x[0] = multiply(x[0], cancel(x[0], below[leaf])[2])
+    for i, j, top, bottom in ratios:
+        x[j] = multiply(divide(x[i], bottom), top)
+    return Vector(x)
 
 
 def _is_balanced(rates: Sequence[Row], tree: list[tuple[int, int]], field: Field) -> bool:

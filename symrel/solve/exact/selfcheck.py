@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
+from operator import mul
 
 from symrel.algebra import modular
 from symrel.algebra.modular import PRIME, RandomPoint, inverse
@@ -23,13 +24,15 @@ class SelfCheck:
     """Each method raises `SelfCheckError` unless it is given the right answer."""
 
     def __init__(self, kernel: Kernel, discount: RationalFunction | None = None) -> None:
-        self._kernel = kernel
+        self.kernel, self.discount = kernel, discount
         self._at = at = RandomPoint(seed=2)
         self._discount = None if discount is None else at(discount)
         self._start = {point: at(p) for point, p in kernel.initial.items()}
-        periods = kernel.periods.items()
-        self._moves = {i: {j: at(m) for j, m in period.moves.items()} for i, period in periods}
-        self._lengths = {i: sum(map(at, period.occupancy.values())) for i, period in periods}
+        self._moves: dict[str, dict[str, int]] = {}
+        self._lengths: dict[str, int] = {}
+        for point, period in kernel.periods.items():
+            self._moves[point] = {j: at(move) for j, move in period.moves.items()}
+            self._lengths[point] = sum(map(at, period.occupancy.values()))
 
     def rate(self, result: Quantity, gains: Gains) -> None:
         """The rate of earning: its transform if there is a discount, or else its limit."""
@@ -57,7 +60,7 @@ class SelfCheck:
         inflow: dict[str, int] = defaultdict(int)
         slope = 0
         for i, visits in self._visits.items():
-            period = self._kernel.periods[i]
+            period = self.kernel.periods[i]
             inflow[i] -= visits * self._lengths[i]
             for j, move in period.move_slopes.items():
                 inflow[j] += visits * self._at(move)
@@ -71,7 +74,7 @@ class SelfCheck:
             raise _disagreement()
 
     def _time(self, visits: Mapping[str, int]) -> int:
-        return sum(x * self._lengths[point] for point, x in visits.items())
+        return sum(map(mul, visits.values(), map(self._lengths.__getitem__, visits)))
 
     def _balance(self, inflow: Mapping[str, int], without: Collection[str]) -> dict[str, int]:
         """The x at which the flow out of each point is its `inflow` and the flow from the rest."""
@@ -139,7 +142,7 @@ class SelfCheck:
         """What is earned in so many periods from each point."""
         at, total = self._at, 0
         for point, count in periods.items():
-            period = self._kernel.periods[point]
+            period = self.kernel.periods[point]
             for state, time in period.occupancy.items():
                 if state in gains.states:
                     total += count * at(time) * at(gains.states[state])

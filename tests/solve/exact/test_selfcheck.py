@@ -42,6 +42,7 @@ def test_a_wrong_lumping(monkeypatch, measure):
     def first_two_merged(rates, _):
         return [max(i - 1, 0) for i in range(len(rates))]
 
+    monkeypatch.setattr(chain_module, "_FEW_POINTS", 0)
     monkeypatch.setattr(chain_module, "coarsest_lumping", first_two_merged)
     with pytest.raises(SelfCheckError):
         derive(forked() if measure == "reach[down]" else ring(), measure)

@@ -73,6 +73,20 @@ def test_a_reversible_chain_needs_no_elimination(eliminations):
     assert eliminations == []
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_reversible_chain_whose_rates_are_sums_and_quotients(seed, eliminations):
+    draw = random.Random(seed)
+    sizes = [lam, 2 * mu, lam + mu, 1 / (1 + lam), mu / (lam + mu), Rational(3, 2)]
+    weights = [draw.choice(sizes) for _ in range(9)]
+    arrows = []
+    for i, j in {*((draw.randrange(j), j) for j in range(1, 9)), *[(1, 8), (2, 7)][: seed % 3]}:
+        flow = draw.choice(sizes)  # the same both ways, so the weights are stationary
+        arrows += [(str(i), str(j), flow / weights[i]), (str(j), str(i), flow / weights[j])]
+    availability = solve(chain(arrows, down=["3", "8"]), Measure("availability"))
+    assert availability == 1 - (weights[3] + weights[8]) / sum(weights)
+    assert eliminations == []
+
+
 @pytest.mark.parametrize("name", ["grid(3)", "ladder(5)", "priority(3)", "tandem(3)", "crew(12)"])
 def test_families_against_a_dense_solve(name):
     model = built(name)

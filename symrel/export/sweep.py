@@ -28,6 +28,7 @@ from symrel.solve.derivation import ModelLike, default_measures, derive, load_fo
 Measures: TypeAlias = str | sympy.Expr | Sequence[str | sympy.Expr]
 
 _BATCH = 2_000
+_DIGITS_THAT_MAY_CANCEL = 30
 _ADVICE = "Write START:STOP:STEP, START:STOP:xFACTOR, or values with commas between them."
 
 
@@ -62,6 +63,14 @@ class Sweep:
 
     def estimates(self, formula: Formula, digits: int) -> list[Estimate]:
         """The values with their errors; the last axis runs fastest. NaN stands for no solution."""
+        found = self._estimates(formula, digits)
+        is_blurred = any(x.error * 10 ** max(digits - 4, 1) > abs(x.value) for x in found)
+        if is_blurred and self.model.open_sizes and numerical_parts(formula.solution):
+            # Measures that are solved size by size may cancel, as in 1 - availability.
+            return self._estimates(formula, digits + _DIGITS_THAT_MAY_CANCEL)
+        return found
+
+    def _estimates(self, formula: Formula, digits: int) -> list[Estimate]:
         names = [axis.name for axis in self.axes]
         grid = itertools.product(*(axis.values for axis in self.axes))
         found: list[Estimate] = []

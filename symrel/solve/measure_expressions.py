@@ -80,6 +80,8 @@ _MOST_STATES_FOR_ROOTS, _MOST_ROOTS = 150, 60
 # The share of the limits on seconds and steps that a formula gets where numbers will do instead.
 _SHARE_FOR_A_FORMULA = 1 / 20
 _FEW_STATES = 64
+# What an exact solve takes before its elimination, which only then may prove too long.
+_SECONDS_FOR_AN_ARROW = 3e-5
 _BY_NUMBERS = "Only the numeric path was asked."
 
 
@@ -87,7 +89,8 @@ def _solve_measure(model: Model, measure: Measure) -> Solution:
     """A primitive measure. A fixed `s` is substituted here; `t` stays open."""
     model.check_measure(measure)
     if has_open_sizes(model):
-        return solve_for_every_size(model, MeasureAtom(measure), solve_expression)
+        by_numbers = partial(solve_expression, path=solve_by_numbers)
+        return solve_for_every_size(model, MeasureAtom(measure), solve_expression, by_numbers)
     model = countable(model, measure)
     try:
         if (
@@ -157,6 +160,11 @@ def _closed_form(model: Model, measure: Measure) -> Solution:
     if is_kernel_entry(measure):
         return embedded_chain.kernel_measure(model, measure, at)
     if measure.domain in (Domain.LONG_RUN, Domain.LAPLACE):
+        forecast = _SECONDS_FOR_AN_ARROW * len(model.transitions)
+        is_number = measure.domain is Domain.LONG_RUN or at.is_number
+        if forecast > 1 and is_number and not _open_parameters(model, measure):
+            with runtime.time_limit(brief=True):
+                runtime.afford(forecast)
         return closed_forms.solve_promptly(model, measure, at)
     if len(model.states) > _MOST_STATES_FOR_ROOTS and _numbers_will_do(model, measure):
         raise NoClosedFormError("The model is too big for a sum of exponentials.")

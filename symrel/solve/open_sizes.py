@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, pairwise, product
 from typing import NamedTuple
@@ -10,8 +11,9 @@ from weakref import WeakKeyDictionary
 
 import sympy
 
+from symrel import runtime
 from symrel.algebra.rational import RationalFunction
-from symrel.errors import InputError, ModelError, SelfCheckError
+from symrel.errors import InputError, ModelError, SelfCheckError, UnsupportedError
 from symrel.estimate import Estimate
 from symrel.formula.evaluation import Conditions, estimate
 from symrel.formula.solutions import (
@@ -47,6 +49,8 @@ Solver = Callable[[Model, sympy.Expr], Solution]
 _WINDOW = 6
 """Each size is tried at so many values, from its least."""
 _DIGITS = 12
+_FEW_STATES, _DIGITS_OF_QUADRATURE = 9, 10
+"""Past so many states, a kernel takes far longer to derive than to integrate to so many digits."""
 
 
 class _Derived(NamedTuple):
@@ -67,7 +71,9 @@ def is_over_states(expr: sympy.Expr) -> bool:
     return isinstance(expr, Series | Subscripted) and expr.has(MeasureAtom)
 
 
-def solve_for_every_size(model: Model, term: sympy.Expr, solve: Solver) -> Solution:
+def solve_for_every_size(
+    model: Model, term: sympy.Expr, solve: Solver, by_numbers: Solver | None = None
+) -> Solution:
     """A primitive measure, or a sum over states, as a formula in the sizes.
 
     If there is none, but the sizes will be given values, it is solved size by size.
@@ -80,7 +86,7 @@ def solve_for_every_size(model: Model, term: sympy.Expr, solve: Solver) -> Solut
         reason = f"There is no formula for every size. {refusal}"
         if not model.varied >= {*model.open_sizes}:
             raise ShapeError(f"{reason} {unset_sizes(model.open_sizes)}") from None
-        return _size_by_size(model, term, solve, reason)
+        return _size_by_size(model, term, solve, by_numbers, reason)
     return known[term].solution
 
 
@@ -249,26 +255,43 @@ class _Trial(NamedTuple):
                     yield from (x.name for x in part.free_symbols)
 
 
-def _size_by_size(model: Model, term: sympy.Expr, solve: Solver, reason: str) -> Numerical:
+def _size_by_size(
+    model: Model, term: sympy.Expr, solve: Solver, by_numbers: Solver | None, reason: str
+) -> Numerical:
+    """With clocks, the numeric path is tried first where it may give the digits asked for."""
     sizes = [sympy.Symbol(name) for name in model.open_sizes]
     domains = {atom.content.domain for atom in term.atoms(MeasureAtom)} - {Domain.LONG_RUN}
     times = {model.value_of(s) if domain is Domain.LAPLACE else t for domain in domains}
     named = (x for expr in (model.written_out(term), *times) for x in expr.free_symbols)
     parameters = frozenset([*sizes, *named, *(sympy.Symbol(x) for x in model.varied)])
 
+    def values_by(way: Solver, at: Point, points: list[Point], digits: int) -> list[Estimate]:
+        sized = fixed(model, at)
+        solution = way(sized, with_values(term, at))
+        defaults = {
+            x: sized.resolve(sized.values[x.name])
+            for x in free_symbols(solution) - parameters
+            if x.name in sized.values
+        }
+        return estimate(solution, [{**defaults, **x} for x in points], digits)
+
+    def values_at(at: Point, points: list[Point], digits: int) -> list[Estimate]:
+        sized = fixed(model, at)
+        is_dear = sized.has_clocks and len(sized.states) > _FEW_STATES and not sized.parameters
+        if by_numbers and is_dear and digits <= _DIGITS_OF_QUADRATURE:
+            with suppress(UnsupportedError):
+                found = values_by(by_numbers, at, points, digits)
+                if all(x.error * 10**digits <= abs(x.value) for x in found):
+                    return found
+        return values_by(solve, at, points, digits)
+
     def evaluate(points: Sequence[Point], digits: int) -> list[Estimate]:
         results: dict[int, Estimate] = {}
         for values in dict.fromkeys(tuple(point[x] for x in sizes) for point in points):
             at = dict(zip(sizes, values, strict=True))
-            sized = fixed(model, at)
-            solution = solve(sized, with_values(term, at))
             own = {i: point for i, point in enumerate(points) if at.items() <= point.items()}
-            defaults = {
-                x: sized.resolve(sized.values[x.name])
-                for x in free_symbols(solution) - parameters
-                if x.name in sized.values
-            }
-            found = estimate(solution, [{**defaults, **x} for x in own.values()], digits)
+            with runtime.one_step("Solving size by size", len(results), len(points)):
+                found = values_at(at, [*own.values()], digits)
             results.update(zip(own, found, strict=True))
         return [results[i] for i in range(len(points))]
 

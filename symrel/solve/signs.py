@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import sympy
 
 from symrel.algebra.rational import Polynomial, RationalFunction, is_in_symbols
@@ -26,6 +28,7 @@ def sign_in(value: RationalFunction, region: Region) -> int | None:
     return sign
 
 
+@lru_cache(maxsize=256)
 def _of_factor(factor: RationalFunction, region: Region) -> int | None:
     for need in region.needs:
         if need.free_symbols == factor.free_symbols and not (ratio := factor / need).generators:
@@ -59,6 +62,9 @@ def _in_cell(value: RationalFunction, cell: RegionCell) -> int | None:
 
 def _of_polynomial(polynomial: Polynomial) -> int | None:
     """The sign at all positive arguments. By Pólya, times a power of 1 + x + ... shows it."""
+    first, last = (polynomial.coefficient(i) for i in (0, len(polynomial) - 1))
+    if first * last < 0:  # each of these terms outweighs all the others somewhere
+        return None
     ring = polynomial.context()
     used = [x for x, degree in zip(ring.gens(), polynomial.degrees(), strict=True) if degree > 0]
     homogeneous = len({sum(powers) for powers in polynomial.monoms()}) == 1

@@ -60,7 +60,7 @@ def closed_form(
             provisos.append(change.proviso)
         if change is None or change.after is None:
             return None
-        (lows if change.after > 0 else highs).append(change.floored)
+        (lows if change.after > 0 else highs).append(change.floored())
         provisos += [change.proviso] if change.after < 0 else []
     low, high = _extreme(sympy.Max, lows, region), _extreme(sympy.Min, highs, region)
     if goal.direction:
@@ -97,7 +97,7 @@ def _optimum(
     if change is None or change.after is None or (change.after < 0 and change.root):
         return None
     if change.root:
-        raised = _extreme(sympy.Max, [change.floored, span.low], region)
+        raised = _extreme(sympy.Max, [change.floored(), span.low], region)
         place = _extreme(sympy.Min, [raised, span.high], region)
         basis = "It is the global optimum: the derivative changes sign at most once."
     else:

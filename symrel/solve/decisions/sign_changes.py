@@ -35,14 +35,14 @@ class SignChange(NamedTuple):
     after: int | None
     """The later sign, if it is known whatever the proviso."""
     proviso: sympy.Expr = sympy.S.One
-    floored: sympy.Expr = sympy.S.Zero
-    """Where `after` is known: the root, or 0 if the proviso fails."""
+    floored: Callable[[], sympy.Expr] = lambda: sympy.S.Zero
+    """Where `after` is known: the root, or 0 if the proviso fails. SymPy's Max is slow to make."""
     before: int | None = None
     """The sign near 0, if it is known."""
 
     def given_a_root(self) -> SignChange:
         """What is known of it where the proviso holds."""
-        return self._replace(after=-self.before, floored=self.root) if self.before else self
+        return self._replace(after=-self.before, floored=lambda: self.root) if self.before else self
 
 
 def written_out(solution: Solution) -> RationalFunction | None:
@@ -110,7 +110,7 @@ def sign_change(value: RationalFunction, x: sympy.Symbol, region: Region) -> Sig
     back = x_at if variables == [_W] else lambda root: root
     after = sign * found.after if found.after and is_signed else None
     before = sign * found.before if found.before and is_signed else None
-    return SignChange(back(found.root), after, found.proviso, back(found.floored), before)
+    return SignChange(back(found.root), after, found.proviso, lambda: back(found.floored()), before)
 
 
 def _in_new_variable(
@@ -164,13 +164,18 @@ def _single_root(factor: RationalFunction, w: sympy.Expr, region: Region) -> Sig
         square = b * b - a * c * 4
         shift, scale = (-b / (a * 2)).to_sympy(), square / (a * a * 4)
         root = shift + _square_root(scale, region)
-        is_real = proved_sign_of(square, region) == 1
-        real = root if is_real else shift + sympy.sqrt(sympy.Max(0, scale.to_sympy()))
-        floored = sympy.Max(0, real) if proviso != 1 else root
     else:
         ratio = (-c / a).to_sympy()
         root = _square_root(-c / a, region) if degree == 2 else ratio ** sympy.Rational(1, degree)
-        floored = sympy.Max(0, ratio) ** sympy.Rational(1, degree) if proviso != 1 else root
+
+    def floored() -> sympy.Expr:
+        if proviso == 1:
+            return root
+        if not b:
+            return sympy.Max(0, ratio) ** sympy.Rational(1, degree)
+        is_real = proved_sign_of(square, region) == 1
+        return sympy.Max(0, root if is_real else shift + sympy.sqrt(sympy.Max(0, scale.to_sympy())))
+
     return SignChange(root, high if is_single else None, proviso, floored, low)
 
 

@@ -8,6 +8,7 @@ Close to a kink or a jump it does not, so there f is extrapolated from its own s
 from __future__ import annotations
 
 import bisect
+import heapq
 import math
 from collections.abc import Callable, Collection, Sequence
 from fractions import Fraction
@@ -158,9 +159,12 @@ class _Kinks:
 
 def _sums(breaks: Collection[Fraction], last: Fraction) -> list[Fraction]:
     """The sums of the breaks, in order and from 0, as far as `last` or as there is room for."""
-    found, following = [Fraction(0)], dict.fromkeys(breaks, 0)
-    while breaks and found[-1] <= last and len(found) < _MOST_KINKS:
-        found.append(min(found[i] + step for step, i in following.items()))
-        for step, i in following.items():
-            following[step] += found[i] + step == found[-1]
-    return found
+    scale = math.lcm(*(x.denominator for x in breaks))  # whole numbers add far sooner
+    steps, end = [int(x * scale) for x in breaks], math.floor(last * scale)
+    found, following = [0], sorted((step, step, 0) for step in steps)
+    while following and found[-1] <= end and len(found) < _MOST_KINKS:
+        total, step, place = following[0]
+        if total > found[-1]:
+            found.append(total)
+        heapq.heapreplace(following, (found[place + 1] + step, step, place + 1))
+    return [Fraction(total, scale) for total in found]

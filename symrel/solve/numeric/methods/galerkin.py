@@ -118,7 +118,7 @@ class Trajectory:
             pilot = self._attempt(near)
             soon = abs(pilot.values @ AT_END)
             soon[self._size :] = abs(pilot.values[self._size :] @ WEIGHTS) * self._width
-            yield from self._steps(near, np.nan_to_num(soon) / 8, geometric=True)
+            yield from self._steps(near, np.nan_to_num(soon) / 8, pilot)
             yield from self.extend(end)
 
     def extend(self, end: float, negligible: float = 0) -> Iterator[AcceptedStep]:
@@ -141,14 +141,19 @@ class Trajectory:
             width /= min(2 * math.sqrt(exits), 1e6)
         return min(end, self.position + width) if width < end - self.position else end
 
-    def _steps(self, end: float, floors: Floats, geometric: bool = False) -> Iterator[AcceptedStep]:
-        """Accept an error that is small against each component, or against its floor."""
-        size, retreat = self._size, 1.0
+    def _steps(
+        self, end: float, floors: Floats, pilot: _TrialStep | None = None
+    ) -> Iterator[AcceptedStep]:
+        """Accept an error that is small against each component, or against its floor.
+
+        A `pilot` is the attempt to reach the end at once from an origin, whence steps then grow.
+        """
+        size, retreat, geometric = self._size, 1.0, pilot is not None
         while (start := self.position) < end:
             runtime.checkpoint("Integrating over time", int(100 * start / end), 100)
             stop = end if start + 1.05 * self._width >= end else start + self._width
             width = stop - start
-            trial = self._attempt(stop)
+            trial, pilot = pilot or self._attempt(stop), None
             sizes = abs(trial.values)
             read = self.read * (start / stop) ** self._power + width * sizes[size:] @ WEIGHTS
             scale = np.concatenate([sizes[:size].min(axis=1), read]) + floors

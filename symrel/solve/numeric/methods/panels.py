@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -179,7 +180,6 @@ class Curves:
         top = abs(s[-1])
         found = np.zeros((grid.size, len(self.panels[0].errors)), dtype=complex)
         taylor = np.zeros((ORDER, found.shape[1]))
-        reciprocals = np.cumprod(np.tile(top / s, (ORDER, 1)), axis=0).T
         for panel in self.panels:
             start, end, series, _ = panel
             if grid.real * start > 745:
@@ -197,6 +197,19 @@ class Curves:
                 scales = width * (top * width) ** -np.arange(1.0, ORDER + 1)
                 left, right = (scales[:, None] * (d @ series) for d in _END_DERIVATIVES)
                 decay = grid.decay(np.array([start, end]))[slow:]
-                found[slow:] += decay[:, :1] * (reciprocals[slow:] @ left)
-                found[slow:] -= decay[:, 1:] * (reciprocals[slow:] @ right)
-        return np.asarray(found + np.vander(s / top, ORDER, True) @ (taylor / _FACTORIALS[:, None]))
+                reciprocals = _reciprocal_powers(grid)[slow:]
+                found[slow:] += decay[:, :1] * (reciprocals @ left)
+                found[slow:] -= decay[:, 1:] * (reciprocals @ right)
+        if taylor.any():
+            found += np.vander(s / top, ORDER, True) @ (taylor / _FACTORIALS[:, None])
+        return found
+
+
+@lru_cache(maxsize=1)  # every period is transformed on one grid in turn
+def _reciprocal_powers(grid: FrequencyGrid) -> Complexes:
+    """The powers from 1 of |last point| / s, in one row for each point s."""
+    s = grid.points
+    powers = np.tile(abs(s[-1]) / s, (ORDER, 1))
+    for k in range(1, ORDER):
+        powers[k] *= powers[k - 1]
+    return powers.T

@@ -18,6 +18,7 @@ import numpy as np
 from flint import arb, ctx
 from scipy import sparse
 from scipy.linalg import solve_triangular
+from scipy.sparse.csgraph import reverse_cuthill_mckee, shortest_path
 
 from symrel import runtime
 from symrel.model.real_functions import Floats
@@ -31,6 +32,9 @@ from symrel.solve.numeric.methods.error_bounds import (
 )
 
 _BLOCK = 128
+_PRODUCTS_FOR_AN_ENTRY, _PRODUCTS_FOR_A_PIVOT = 3000, 900_000
+"""What a sparse entry costs in each stage, and a state in a block, in products of a dense block."""
+_MOST_ENTRIES = 72_000_000
 
 
 class LeakyNetwork:
@@ -174,7 +178,7 @@ class _Stage(NamedTuple):
 
 
 class FloatElimination:
-    """Many states at a time: unconnected ones while the matrix is sparse, and then blocks.
+    """Many states at a time: unconnected ones while the matrix is sparse, then blocks of a band.
 
     It raises FloatingPointError if a pivot is too small for floats.
     """
@@ -195,15 +199,16 @@ class FloatElimination:
             x[gone] = stay @ (x[gone] + inward @ x[kept])
         return x
 
-    def _eliminate_sparse(self, moves: Any, leaks: Floats) -> tuple[Floats, Floats, Any]:
+    def _eliminate_sparse(self, moves: Any, leaks: Floats) -> tuple[Any, Floats, Any]:
         states = np.arange(self._size)
         while len(states) > _BLOCK:
             runtime.checkpoint("Eliminating states", self._size - len(states), self._size)
-            chosen = _unconnected(moves)
+            chosen = _unconnected(pattern := moves + moves.T)
             gone, kept = np.flatnonzero(chosen), np.flatnonzero(~chosen)
-            # A sparse entry costs as much as about 1,000 products of a dense block.
-            if 1000 * moves.nnz > len(gone) * len(states) ** 2 and len(states) < 12_000:
-                break
+            if (each := _PRODUCTS_FOR_AN_ENTRY * moves.nnz / len(gone) - _PRODUCTS_FOR_A_PIVOT) > 0:
+                widths = _band(pattern)[1] - np.arange(len(states), dtype=float)
+                if each > 3 * np.mean(widths**2) and widths.sum() < _MOST_ENTRIES:
+                    break
             outward, staying = moves[gone][:, kept], moves[kept]
             stay = sparse.diags_array(_inverted(outward.sum(axis=1) + leaks[gone]))
             inward = staying[:, gone]
@@ -211,17 +216,35 @@ class FloatElimination:
             moves = staying[:, kept] + inward @ (stay @ outward)
             moves = moves - sparse.diags_array(moves.diagonal())
             leaks, states = leaks[kept] + inward @ (stay @ leaks[gone]), states[kept]
-        return moves.toarray(), leaks.copy(), states
+        return moves, leaks, states
 
-    def _eliminate_blocks(self, moves: Floats, leaks: Floats, states: Any) -> None:
+    def _eliminate_blocks(self, moves: Any, leaks: Floats, states: Any) -> None:
+        """Only the states that those gone are joined to are held, as a dense front."""
+        order, ends = _band(moves + moves.T)
+        moves, leaks, states = moves[order][:, order], leaks[order], states[order]
+        front = np.zeros((0, 0))
         for first in range(0, len(states), _BLOCK):
             runtime.checkpoint("Eliminating states", self._size - len(states) + first, self._size)
-            gone, kept = slice(first, first + _BLOCK), slice(first + _BLOCK, None)
-            inward, outward = moves[kept, gone], moves[gone, kept]
-            stay = _stay(moves[gone, gone], leaks[gone] + outward.sum(axis=1))
-            self._stages.append(_Stage(states[gone], states[kept], stay.T, inward.T, outward.T))
-            moves[kept, kept] += inward @ (stay @ outward)
-            leaks[kept] += inward @ (stay @ leaks[gone])
+            held = slice(first, ends[first : first + _BLOCK][-1])
+            if len(front) < len(names := states[held]):
+                front, earlier = moves[held, held].toarray(), front
+                front[: len(earlier), : len(earlier)] = earlier
+            gone, kept, lost = slice(_BLOCK), slice(_BLOCK, None), leaks[held]
+            inward, outward = front[kept, gone].copy(), front[gone, kept].copy()
+            stay = _stay(front[gone, gone], lost[gone] + outward.sum(axis=1))
+            self._stages.append(_Stage(names[gone], names[kept], stay.T, inward.T, outward.T))
+            front = front[kept, kept]
+            front += inward @ (stay @ outward)
+            lost[kept] += inward @ (stay @ lost[gone])
+
+
+def _band(pattern: Any) -> tuple[Any, Any]:
+    """An order that keeps neighbours close, and in it where those of each first few states end."""
+    order = reverse_cuthill_mckee(_graph(pattern), symmetric_mode=True)
+    place, links = np.argsort(order), pattern.tocoo()
+    farthest = np.arange(len(order))
+    np.maximum.at(farthest, place[links.row], place[links.col])
+    return order, np.maximum.accumulate(farthest) + 1
 
 
 def _stay(moves: Floats, leaks: Floats) -> Floats:
@@ -246,9 +269,9 @@ def _inverted(exits: Floats) -> Floats:
     return 1 / exits
 
 
-def _unconnected(moves: Any) -> Any:
+def _unconnected(links: Any) -> Any:
     """A mask of states with few neighbours, of which no two are joined."""
-    pattern = (moves + moves.T).tocoo()
+    pattern = links.tocoo()
     size = pattern.shape[0]
     degree = np.bincount(pattern.row, minlength=size)
     rank = degree + np.random.default_rng(0).random(size)
@@ -267,7 +290,10 @@ def _unconnected(moves: Any) -> Any:
 
 def _depth(moves: Any) -> float:
     """How many steps from the first state the farthest one is."""
-    # Before 1.15, SciPy's search takes only 32-bit indices, which a csr_matrix prefers.
-    graph = sparse.csr_matrix((moves.data, moves.indices, moves.indptr), shape=moves.shape)
-    steps = sparse.csgraph.shortest_path(graph, unweighted=True, indices=0)
+    steps = shortest_path(_graph(moves), unweighted=True, indices=0)
     return float(steps[np.isfinite(steps)].max())
+
+
+def _graph(moves: Any) -> Any:
+    """Before 1.15, SciPy's searches take only 32-bit indices, which a csr_matrix prefers."""
+    return sparse.csr_matrix((moves.data, moves.indices, moves.indptr), shape=moves.shape)

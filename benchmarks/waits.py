@@ -68,7 +68,9 @@ _COMMANDS = (
     "derive grid8.toml -m availability --form expanded",
     "derive catastrophic -m availability(t) --format json",
     "derive catastrophic --states t",
+    "derive mangla --states t",
     "derive queues.prism --set c=99 -m availability",
+    "derive queues.prism --set c=179",
     "verify catastrophic",
     "verify catastrophic --format json",
     "verify abhilasha",
@@ -76,8 +78,12 @@ _COMMANDS = (
     "report abhilasha -o report.html",
     "report priority4.toml -o report.html",
     "compare mangla catastrophic abhilasha -m mtsf",
+    "compare mangla catastrophic abhilasha -m availability",
+    "table sizes.toml --vary n=2:25:1",
+    "table rejuvenation -m availability(10) -m reliability(10) --vary T=12:25 --vary alpha=.01:.02",
     "table age-replacement -m best_age --vary c_f=2:20:2 --vary k=1.5,2,3",
     "plot mangla/weibull -m availability(t) --vary t=0:100 -o plot.png",
+    "plot rejuvenation -m availability(t) --vary t=0:50 --vary T=12:25 --surface -o plot.png",
     "simulate abhilasha",
 )
 
@@ -86,6 +92,7 @@ def rows() -> Iterator[list[str]]:
     """A row for one start, which is the median of five, and one for each command."""
     files = {
         "machines.toml": _MACHINES,
+        "sizes.toml": _MACHINES.replace("20", '"n"'),
         "rounds.prism": _ROUNDS,
         "queues.prism": _QUEUES,
         "priority4.toml": family("priority(4)").model_file(),

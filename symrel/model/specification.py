@@ -50,13 +50,27 @@ def closure(meanings: Meanings) -> dict[sympy.Symbol, sympy.Expr]:
     return closed
 
 
-def substituted(expr: sympy.Expr, meanings: Meanings) -> sympy.Expr:
-    """`expr` with names replaced. What would be huge is never worked out."""
+def substituted(
+    expr: sympy.Expr, meanings: Meanings, known: dict[sympy.Expr, sympy.Expr] | None = None
+) -> sympy.Expr:
+    """`expr` with names replaced. What would be huge is never worked out.
+
+    `known` gathers the parts that have been done with these meanings.
+    """
     if not expr.args or not meanings:
         return meanings.get(expr, expr)
+    known = {} if known is None else known
+    if expr not in known:
+        known[expr] = _with_parts_substituted(expr, meanings, known)
+    return known[expr]
+
+
+def _with_parts_substituted(
+    expr: sympy.Expr, meanings: Meanings, known: dict[sympy.Expr, sympy.Expr]
+) -> sympy.Expr:
     if isinstance(expr, sympy.Integral | SumOverRoots):  # its own variable is not a name
-        meanings = {name: meanings[name] for name in expr.free_symbols & meanings.keys()}
-    parts = [substituted(part, meanings) for part in expr.args]
+        meanings, known = {x: meanings[x] for x in expr.free_symbols & meanings.keys()}, {}
+    parts = [substituted(part, meanings, known) for part in expr.args]
     if all(new is old for new, old in zip(parts, expr.args, strict=True)):
         return expr
     if (
@@ -130,7 +144,11 @@ class Specification:
 
     def written_out(self, expr: sympy.Expr) -> sympy.Expr:
         """`expr` with definitions and fixed parameters substituted, and laws left as they are."""
-        return substituted(expr, self._substitutions)
+        return substituted(expr, self._substitutions, self._written)
+
+    @cached_property
+    def _written(self) -> dict[sympy.Expr, sympy.Expr]:
+        return {}
 
     def at_sizes(self, expr: sympy.Expr) -> sympy.Expr:
         """A measure in which `P[S[n]]` and sums up to n are written out, if n is set."""

@@ -1,3 +1,4 @@
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -109,3 +110,30 @@ def test_varied_laws_are_typeset():
     laws = {"g": ["exponential(1)", "uniform(0, 2)"]}
     values = symrel.table("cold-standby/general", "mtsf", vary=laws, at={"lambda": 1})
     assert r"\mathrm{uniform}" in values.latex()
+
+
+MACHINES = """
+[subsystems.machine]
+units = "n"
+failure = "0.02"
+repair = "g"
+
+[laws]
+g = "deterministic(1)"
+"""
+
+
+def test_a_table_over_sizes_with_a_fixed_repair_time_has_the_values_of_takacs():
+    def busy(n):
+        odds = [math.expm1(0.02 * i) for i in range(1, n)]
+        period = sum(math.comb(n - 1, k) * math.prod(odds[:k]) for k in range(n))
+        return period / (period + 1 / (0.02 * n))
+
+    table = symrel.table(symrel.loads(MACHINES), "busy", vary={"n": [3, 12, 20]})
+    assert [row[1] for row in table.rows] == [f"{busy(n):#.6g}" for n in (3, 12, 20)]
+
+
+def test_measures_that_cancel_keep_their_digits_size_by_size():
+    measures = ["1 - availability", "unavailability"]
+    table = symrel.table(symrel.loads(MACHINES), measures, vary={"n": [10]})
+    assert table.rows[0][1] == table.rows[0][2] == "5.75235e-16"

@@ -12,10 +12,14 @@ import sympy
 import symrel
 from benchmarks.families import family
 from symrel.algebra.rational import Field
+from symrel.formula.evaluation import estimate
 from symrel.formula.plain_text import plain_text
+from symrel.formula.solutions import Explicit
+from symrel.notation.convert import to_sympy
 from symrel.notation.reading.reader import read
 from tests.support.command import run
 from tests.support.exponential import declaration, probabilities
+from tests.support.forms import value_of as with_parts
 
 MACHINES = """
 [subsystems.machine]
@@ -122,3 +126,22 @@ def test_the_slope_of_a_long_mean_time_is_left_in_steps():
     slope = symrel.derive(model, "diff(mtsf, l0)")
     assert len(slope.text()) < 20_000
     assert abs(slope.exact_at(point) - (above - below) / (2 * step)) < 1e-30
+
+
+def test_a_long_time_function_reads_back_from_its_form_and_its_expression():
+    arrows = [(0, 1), (1, 2), (2, 3), (3, 4), (4, 0), (1, 0), (2, 1), (3, 2), (4, 3), (0, 2)]
+    arrows += [(2, 4), (3, 1), (1, 4), (4, 2)]
+    names = {arrow: f"r{i}" for i, arrow in enumerate(arrows)}
+    formula = symrel.derive(symrel.loads(declaration(names, [4])), "2 - 3*P[S0](t)")
+    assert next(iter(formula.solution.parts.values())).transform.size > 500
+    rates = {arrow: Fraction(i + 2, 7) for i, arrow in enumerate(arrows)}
+    point = {sympy.Symbol(names[x]): sympy.Rational(rates[x]) for x in arrows}
+    point[sympy.Symbol("t")] = sympy.Rational(1, 2)
+    truth = 2 - 3 * probabilities(rates, Fraction(1, 2))[0]
+
+    form = formula.form()
+    where = [(to_sympy(name), to_sympy(value)) for name, value in form.where]
+    assert {"q0", "q1", "b0"} <= {str(name) for name, _ in where}
+    for written in with_parts(to_sympy(form.body), where, point), read(formula.expression):
+        (found,) = estimate(Explicit(written), [point])
+        assert float(found) == pytest.approx(float(truth), rel=1e-13)

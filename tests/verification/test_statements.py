@@ -200,3 +200,12 @@ def test_two_shapes_of_a_letter_are_noticed_across_the_texts_of_a_claim():
     verdict = symrel.verify(UNIT, "mtsf", "φ/D", define={"phi": "2", "D": "ϕ λ"})
     assert verdict.verdict == "holds"
     assert any("both read as phi" in reading for reading in verdict.assumptions)
+
+
+@pytest.mark.parametrize("printed", ["1.2×10−3", "λ_{ро}"])
+def test_a_text_that_was_read_before_brings_its_assumptions_again(printed):
+    at, define = {"lambda": 12, "mu": 9988}, {"lambda_ro": "1/7"}
+    first, second = (
+        symrel.verify(UNIT, "unavailability", printed, at=at, define=define) for _ in range(2)
+    )
+    assert first.assumptions == second.assumptions != ()

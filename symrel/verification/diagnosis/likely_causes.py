@@ -172,7 +172,8 @@ class _WrongFormula:
         printed, true = (as_rational(operand(x)(model)) for x in (self.expr, self.quantity))
         if not printed or not true or self.loose.decimals or self.expr.has(MeasureAtom):
             return
-        if (ratio := printed / true).size == 2 and all(x.is_Symbol for x in ratio.generators):
+        ratio = printed / true if printed.size == true.size else None  # a term keeps the size
+        if ratio and ratio.size == 2 and all(x.is_Symbol for x in ratio.generators):
             yield f"It is the correct result times {plain(ratio.to_sympy())}."
             return
         if not isinstance(self.node, Quotient):

@@ -13,13 +13,13 @@ import math
 import re
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from operator import itemgetter
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from symrel.notation.functions import FUNCTIONS
 from symrel.notation.tree import (
@@ -47,6 +47,7 @@ from symrel.notation.tree import (
 Pair: TypeAlias = tuple[float, float]
 """A value at each of the two points."""
 Path: TypeAlias = tuple[int, ...]
+_Item = TypeVar("_Item")
 _Sums: TypeAlias = tuple[list[float], list[tuple[int, ...]]]
 
 _FUNCTIONS = {name: x.in_floats for name, x in FUNCTIONS.items() if x.in_floats}
@@ -194,18 +195,16 @@ class MisprintSearch:
         first, second = zip(*(part.value for part in parts), strict=True)
         return _Valued(node, (_operate(node, first), _operate(node, second)), parts)
 
-    def _suspects(
-        self, part: _Valued, needed: Pair, parent: Node | None, path: Path
-    ) -> Iterator[Edit]:
-        if all(part.value):
-            yield from self._replacements(part, needed, parent, path)
+    def _suspects(self, part: _Valued, needed: Pair, parent: Node | None, path: Path) -> list[Edit]:
+        found = [*self._replacements(part, needed, parent, path)] if all(part.value) else []
         for i, inner in enumerate(part.parts):
             try:
-                wanted = (_undo(part, i, needed[0], 0), _undo(part, i, needed[1], 1))
+                wanted = _needed_of(part, i, needed)
             except (ArithmeticError, ValueError, KeyError):
                 continue
             if math.isfinite(wanted[0] + wanted[1]):
-                yield from self._suspects(inner, wanted, part.node, (*path, i))
+                found += self._suspects(inner, wanted, part.node, (*path, i))
+        return found
 
     def _replacements(
         self, part: _Valued, needed: Pair, parent: Node | None, path: Path
@@ -263,7 +262,7 @@ class MisprintSearch:
                 yield Edit("missing factor", path, _extended(part.node, leaf))
 
     def _leaves_worth(self, value: Pair) -> list[Node]:
-        near = self._by_value[_near(self._firsts, value[0], abs(value[0]) * _TOLERANCE)]
+        near = _near(self._firsts, self._by_value, value[0], abs(value[0]) * _TOLERANCE)
         return near and [leaf for leaf in near if _close(value, self._leaves[leaf])]
 
     def _slips(self, node: Node, parent: Node | None, path: Path) -> Iterator[Edit]:
@@ -301,8 +300,7 @@ class MisprintSearch:
         """A number and the fewest leaves whose product has this value."""
         if not value[0] or not value[1]:
             return None
-        logs, products = self._products
-        near = products[_near(logs, math.log(abs(value[0] / value[1])), _TOLERANCE)]
+        near = _near(*self._products, math.log(abs(value[0] / value[1])), _TOLERANCE)
         for chosen in near and sorted(near, key=len):
             names = tuple(sorted((self._by_value[i] for i in chosen), key=repr))
             a, b = (value[k] / math.prod(self._leaves[x][k] for x in names) for k in (0, 1))
@@ -311,8 +309,12 @@ class MisprintSearch:
         return None
 
 
-def _near(ascending: Sequence[float], value: float, margin: float) -> slice:
-    return slice(bisect_left(ascending, value - margin), bisect_left(ascending, value + margin))
+def _near(keys: list[float], items: list[_Item], value: float, margin: float) -> list[_Item]:
+    """The items whose ascending keys are within a margin of a value. Mostly there are none."""
+    low = bisect_left(keys, value - margin)
+    if low == len(keys) or keys[low] >= value + margin:
+        return []
+    return items[low : bisect_left(keys, value + margin)]
 
 
 @lru_cache(maxsize=4)  # the claims of one paper mostly have the same leaves
@@ -344,14 +346,19 @@ def _operate(node: Node, values: tuple[float, ...]) -> float:
     return -values[0]
 
 
-def _undo(whole: _Valued, i: int, needed: float, point: int) -> float:
+def _needed_of(whole: _Valued, i: int, needed: Pair) -> Pair:
     """The value that part i needs, for the whole to have the needed value."""
+    (a, b), (x, y), kind = whole.parts[i].value, whole.value, type(whole.node)
+    if kind is Product:
+        return a * needed[0] / x, b * needed[1] / y
+    if kind is Sum:
+        return a + (needed[0] - x), b + (needed[1] - y)
+    return _undo(whole, i, needed[0], 0), _undo(whole, i, needed[1], 1)
+
+
+def _undo(whole: _Valued, i: int, needed: float, point: int) -> float:
     own, other = whole.parts[i].value[point], whole.parts[-1 - i].value[point]
     match whole.node:
-        case Sum():
-            return own + (needed - whole.value[point])
-        case Product():
-            return own * needed / whole.value[point]
         case Quotient():
             return other / needed if i else other * needed
         case Power() if i:
@@ -381,8 +388,10 @@ def _power_between(base: Pair, value: Pair) -> Fraction | None:
     """The whole n > 1 with base**n = value."""
     if min(*base, *value) <= 0 or 1 in base:
         return None
-    n = _constant((math.log(value[0], base[0]), math.log(value[1], base[1])))
-    return n if n is not None and n > 1 and n.denominator == 1 else None
+    if (first := math.log(value[0], base[0])) < 1.5:
+        return None
+    n = _constant((first, math.log(value[1], base[1])))
+    return n if n is not None and n.denominator == 1 else None
 
 
 def _renaming(old: Node, new: Node, path: Path) -> Edit:

@@ -11,7 +11,7 @@ from sympy import Rational
 import symrel
 from symrel.model.concrete.numbered_chain import chain_of
 from symrel.solve.numeric import constant_rates
-from symrel.solve.numeric.methods.state_reduction import float_matrix
+from symrel.solve.numeric.methods.state_reduction import FloatElimination, float_matrix
 from tests.support.chains import chain
 from tests.support.exponential import declaration, probabilities
 from tests.support.numbers import assert_honest, model_of, number, numbers
@@ -142,3 +142,17 @@ def test_each_method_in_floats_integrates(method):
     truth = times / 4 + np.expm1(-2 * times) / 8
     assert (abs(values - truth) <= errors).all()
     assert (errors <= 1e-9 * truth).all()
+
+
+@pytest.mark.parametrize("sides", [(45, 40), (9, 9, 9), (2,) * 9])
+def test_the_visits_to_each_state_of_a_lattice_balance(sides):
+    rng, places = random.Random(0), {x: i for i, x in enumerate(product(*map(range, sides)))}
+    rows = []
+    for x in places:
+        near = ((*x[:k], x[k] + d, *x[k + 1 :]) for k in range(len(x)) for d in (1, -1))
+        rows.append({places[y]: 10 ** rng.uniform(-2, 2) for y in near if y in places})
+    moves, leaks = float_matrix(rows), np.array([rng.random() ** 9 for _ in rows])
+    start = np.eye(1, len(rows))[0]
+    visits = FloatElimination(moves, leaks).visits(start)
+    outflow, inflow = visits * (moves.sum(axis=1) + leaks), moves.T @ visits + start
+    assert np.allclose(outflow, inflow, rtol=1e-12, atol=0)

@@ -49,8 +49,11 @@ class LeakyNetwork:
         self._moves = [{j: r for j, r in row.items() if j != i} for i, row in enumerate(moves)]
         self._leaks = leaks
         entries = sum(map(len, moves))
-        budget = 5_000_000 if wants_more_than_floats() else 100_000 + 2 * entries
-        self._precise = _Precise.within(math.inf if thorough else budget, self._moves, leaks)
+        affordable = 5_000_000 if wants_more_than_floats() else 100_000 + 2 * entries
+        budget = math.inf if thorough else affordable
+        # Unless the states lie in a line, the moves to be multiplied only grow as states go.
+        is_hopeless = entries > 2.5 * len(moves) and 6 * entries > budget + 100_000
+        self._precise = None if is_hopeless else _Precise.within(budget, self._moves, leaks)
 
     def visits(self, start: Sequence[arb]) -> list[arb]:
         """x, from a non-negative b."""

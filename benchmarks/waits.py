@@ -53,6 +53,7 @@ endmodule
 label "down" = a=c;
 """
 
+_FAMILIES = ("priority", 4), ("priority", 5), ("grid", 8), ("grid", 12), ("independent", 8)
 _COMMANDS = (
     "derive rounds.prism -m availability(16)",
     "derive machines.toml -m P[none_failed]",
@@ -65,7 +66,13 @@ _COMMANDS = (
         for format_ in ("text", "json", "latex", "python")
     ),
     "derive priority4.toml -m diff(mtsf,l0)",
+    "derive priority4.toml -m diff(mtsf,l0) --format json",
+    "derive priority4.toml -m mtsf --form expanded --format latex",
     "derive grid8.toml -m availability --form expanded",
+    "derive grid12.toml -m availability --format json",
+    "derive priority5.toml --states long-run",
+    "derive independent8.toml -m mtsf",
+    "derive catastrophic/general --form factored --format json",
     "derive catastrophic -m availability(t) --format json",
     "derive catastrophic --states t",
     "derive mangla --states t",
@@ -95,8 +102,9 @@ def rows() -> Iterator[list[str]]:
         "sizes.toml": _MACHINES.replace("20", '"n"'),
         "rounds.prism": _ROUNDS,
         "queues.prism": _QUEUES,
-        "priority4.toml": family("priority(4)").model_file(),
-        "grid8.toml": family("grid(8)").model_file(),
+        **{
+            f"{kind}{size}.toml": family(f"{kind}({size})").model_file() for kind, size in _FAMILIES
+        },
     }
     with tempfile.TemporaryDirectory() as folder:
         for name, text in files.items():

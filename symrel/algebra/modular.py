@@ -6,6 +6,7 @@ import heapq
 import random
 from collections.abc import Mapping, Sequence
 from functools import cache
+from typing import Any
 
 import flint
 import sympy
@@ -16,6 +17,7 @@ from symrel.algebra.rational import Field, Polynomial, RationalFunction
 
 PRIME = 4_123_456_789_012_345_657
 
+_HIGHEST_EXACT_DEGREE = 100
 _FEWEST_SPARSE = 100
 _DENSE_STEPS_PER_SPARSE_STEP = 400
 
@@ -53,7 +55,15 @@ class RandomPoint:
                 values.setdefault(generator, _drawn(self._seed, len(values)))
                 for generator in field.generators
             ] or [flint.fmpz(0)]
-        return int(polynomial(*arguments) % PRIME)
+        return value_at(polynomial, arguments)
+
+
+def value_at(polynomial: Polynomial, point: Sequence[flint.fmpz | int]) -> int:
+    """The residue of a polynomial. At a high degree its exact value would be slow to find."""
+    if polynomial.total_degree() <= _HIGHEST_EXACT_DEGREE:
+        return int(polynomial(*point) % PRIME)
+    ring: Any = flint.nmod_mpoly_ctx.get(polynomial.context().names(), modulus=PRIME)
+    return int(ring.from_dict({k: int(c % PRIME) for k, c in polynomial.terms()})(*map(int, point)))
 
 
 @cache

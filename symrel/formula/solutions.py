@@ -27,8 +27,10 @@ Point: TypeAlias = Mapping[sympy.Symbol, sympy.Expr]
 """Exact values for symbols."""
 
 _FORECAST_MARGIN = 20
-_WORK_PER_SECOND = 1e8
-"""Of terms in the answer times terms in its steps. No measured expansion has been as quick."""
+_SECONDS_PER_WORK = 8e-10
+"""Work is the terms of the answer, times those of its steps, times the pivots, which set the length
+of its coefficients. No long expansion has been quicker, except in two rates: five times."""
+_SPEED_IN_TWO_RATES = 5
 _SHARE_FOR_EXPANDING = 0.8
 _WORK_FOR_EXPANDING = 0.25
 """Of the limit on seconds. Being far less, it is this count that ends an attempt, not the clock."""
@@ -104,8 +106,11 @@ class Steps:
         if has_transforms or any(len(rate.denominator) > 1 for rate in rates):
             return False
         terms = self.definitions.expanded_terms
-        seconds = terms * self.definitions.size / _WORK_PER_SECOND
-        return terms > _FORECAST_MARGIN * bounds.terms or seconds > bounds.seconds
+        seconds = terms * self.definitions.size * len(self.definitions.pivots) * _SECONDS_PER_WORK
+        if len(self.definitions.generators) <= 2:
+            seconds /= _SPEED_IN_TWO_RATES
+        is_slow = seconds > _WORK_FOR_EXPANDING * bounds.seconds
+        return is_slow or terms > _FORECAST_MARGIN * bounds.terms
 
 
 @dataclass(frozen=True)

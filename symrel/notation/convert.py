@@ -45,6 +45,7 @@ from symrel.notation.tree import (
     Sum,
     children,
     product,
+    spread,
 )
 from symrel.powers import Exponents, LargeExponent, exponential, power, prime_exponents, revealed
 
@@ -71,7 +72,7 @@ def _value(node: Node) -> sympy.Expr:
         case Marked(operand):
             return _value(operand)
         case LongSum():
-            return _value(node.spread())
+            return _value(spread(node))
         case Sum(terms):
             return _defined(sympy.Add(*[_value(term) for term in terms]))
         case Power(base, exponent):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import lru_cache
 from graphlib import TopologicalSorter
 from heapq import heappop, heappush
 from operator import attrgetter, is_
@@ -20,6 +21,9 @@ class Number:
 
     value: Fraction
     text: str = ""
+
+    def __hash__(self) -> int:
+        return hash(self.value.as_integer_ratio())  # a fraction's own takes a modular inverse
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,10 +67,6 @@ class LongSum:
     factors: tuple[Node, ...]
     rows: tuple[tuple[int, tuple[int, ...]], ...]
     """For each term, its coefficient and the places of its factors."""
-
-    def spread(self) -> Node:
-        """The same sum, with a tree for each term."""
-        return total([fraction(c, [self.factors[i] for i in places]) for c, places in self.rows])
 
     def stretch(self, terms: Iterable[int]) -> LongSum:
         """The sum of some of its terms."""
@@ -221,6 +221,17 @@ def rewritten(node: Node, rule: Callable[[Node], Node]) -> Node:
     return node
 
 
+def spread(node: Node) -> Node:
+    """A tree in which each term of a long sum is a tree of its own."""
+
+    def rule(part: Node) -> Node:
+        if not isinstance(part, LongSum):
+            return part
+        return total([fraction(c, [part.factors[i] for i in places]) for c, places in part.rows])
+
+    return rewritten(node, rule)
+
+
 def marked(node: Node) -> Node:
     """A highlighted part. A term's minus stays outside, with the sum that it belongs to."""
     return Negative(Marked(node.operand)) if isinstance(node, Negative) else Marked(node)
@@ -238,6 +249,7 @@ def node_count(node: Node) -> int:
     )
 
 
+@lru_cache(maxsize=256)
 def number(value: int) -> Number:
     return Number(Fraction(value))
 

@@ -136,7 +136,7 @@ def loosened(node: Node, share: Share) -> Node:
         case Marked(operand) if children(operand):
             return loosened(with_children(operand, tuple(map(marked, children(operand)))), share)
         case LongSum(_, rows) if not _fits(tree.number(max(abs(c) for c, _ in rows)), share):
-            return loosened(node.spread(), share)
+            return loosened(tree.spread(node), share)
         case Number(value, "") if value.denominator == 1:
             return _in_groups(value.numerator)
     return with_children(node, tuple(loosened(part, share) for part in children(node)))

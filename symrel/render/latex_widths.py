@@ -64,7 +64,7 @@ _OVER = _commands("bar hat tilde dot overline widehat widetilde mathit boldsymbo
 _WORDS = _commands("exp log ln sin cos sinh cosh min max lim det")
 _LIMITS_BELOW = frozenset({r"\sum", r"\prod", r"\lim"})
 _DIGITS_ALIKE = str.maketrans("123456789", "000000000")
-_TOKEN = re.compile(r"\\[A-Za-z]+|\\.|.", re.DOTALL)
+_TOKEN = re.compile(r"\\[A-Za-z]+|\\.|[0-9]{4,}|.", re.DOTALL)
 
 
 class _Kind(Enum):
@@ -101,8 +101,6 @@ def latex_width(latex: str) -> float:
 @lru_cache(maxsize=1 << 16)
 def width_in_a_sum(word: str) -> float:
     """What a sign, a number or a factor adds to a line, where it stands between two others."""
-    if word.isdigit():
-        return len(word) * _SYMBOLS["0"]
     return latex_width(f"{{}}{word.translate(_DIGITS_ALIKE)}{{}}")
 
 
@@ -153,6 +151,8 @@ class _Ruler:
         scale = _SCALES[level]
         if (width := font.get(token) or _SYMBOLS.get(token)) is not None:
             return width * scale
+        if len(token) > 1 and token.isdigit():
+            return len(token) * _SYMBOLS["0"] * scale
         if token == "{":
             return self.group(level, font)
         if token in (r"\frac", r"\dfrac", r"\tfrac", r"\binom"):
@@ -185,7 +185,7 @@ class _Ruler:
             if not depth:
                 break
             if token not in "{}":
-                width += _letter_width(token)
+                width += words_width(token) if token.isdigit() else _letter_width(token)
         return width
 
 

@@ -12,7 +12,7 @@ from types import MappingProxyType
 
 from symrel import runtime
 from symrel.notation.form import Form
-from symrel.notation.tree import LongSum, Name, Node
+from symrel.notation.tree import LongSum, Name, Node, walk
 from symrel.notation.writing import writer
 from symrel.notation.writing.writer import latex_to_mathml
 from symrel.render.fitting import Row, rows_of
@@ -103,8 +103,10 @@ def _set(
 
 def _is_vast(form: Form) -> bool:
     """Whether nobody will read a form through, so that its lines need not be even."""
-    sums = (x for _, x in form.where if isinstance(x, LongSum))
-    return len(form.where) > _MOST_ROWS_FITTED or any(len(x.rows) > _MOST_TERMS_EVEN for x in sums)
+    if len(form.where) > _MOST_ROWS_FITTED:
+        return True
+    sums = (x for _, part in form.where for x in walk(part) if isinstance(x, LongSum))
+    return sum(len(x.rows) for x in sums) > _MOST_TERMS_EVEN
 
 
 def _provisos(form: Form, column: PageColumn) -> str:

@@ -282,7 +282,7 @@ _OPERATORS = (
 Path = Callable[[Model, Measure], Solution]
 """A way to answer one primitive measure."""
 
-_solved: WeakKeyDictionary[Model, dict[tuple[sympy.Expr, Path], Solution]] = WeakKeyDictionary()
+_solved: WeakKeyDictionary[Model, dict[Hashable, Solution]] = WeakKeyDictionary()
 _substituted: WeakKeyDictionary[Model, dict[Hashable, Solution]] = WeakKeyDictionary()
 _reopened: WeakKeyDictionary[Model, dict[Hashable, Model]] = WeakKeyDictionary()
 
@@ -343,9 +343,9 @@ def _outermost(expr: sympy.Expr) -> Iterator[sympy.Expr]:
 
 def _solve_term(model: Model, term: sympy.Expr, path: Path) -> Solution:
     known = _solved.setdefault(model, {})
-    if (term, path) not in known:
-        known[term, path] = _apply(model, term, path)
-    return known[term, path]
+    if (key := (term, path, limits.current())) not in known:  # a higher limit may give a formula
+        known[key] = _apply(model, term, path)
+    return known[key]
 
 
 def _apply(model: Model, term: sympy.Expr, path: Path) -> Solution:

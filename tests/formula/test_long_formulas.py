@@ -1,8 +1,10 @@
 """Formulas too long for SymPy's pace, against solves that share nothing with them."""
 
+import functools
 import json
 import math
 import random
+import re
 from fractions import Fraction
 
 import mpmath
@@ -13,12 +15,19 @@ import symrel
 from benchmarks.families import family
 from symrel.algebra.rational import Field
 from symrel.formula.evaluation import estimate
+from symrel.formula.forms.choose import make_form
+from symrel.formula.forms.named_parts import NamedParts, Role
 from symrel.formula.plain_text import plain_text
 from symrel.formula.solutions import Explicit
 from symrel.notation.convert import to_sympy
-from symrel.notation.reading.reader import read
+from symrel.notation.reading.reader import parse, read
+from symrel.notation.tree import LongSum, Name, spread
+from symrel.notation.writing import writer
+from symrel.render import layout
+from symrel.render.latex_widths import latex_width
 from tests.support.command import run
 from tests.support.exponential import declaration, probabilities
+from tests.support.exported import python_functions
 from tests.support.forms import value_of as with_parts
 
 MACHINES = """
@@ -125,7 +134,9 @@ def test_the_slope_of_a_long_mean_time_is_left_in_steps():
     )
     slope = symrel.derive(model, "diff(mtsf, l0)")
     assert len(slope.text()) < 20_000
-    assert abs(slope.exact_at(point) - (above - below) / (2 * step)) < 1e-30
+    truth = (above - below) / (2 * step)
+    assert abs(slope.exact_at(point) - truth) < 1e-30
+    assert worked_out(slope.expression, point) == pytest.approx(float(truth), rel=1e-9)
 
 
 def test_a_long_time_function_reads_back_from_its_form_and_its_expression():
@@ -145,3 +156,108 @@ def test_a_long_time_function_reads_back_from_its_form_and_its_expression():
     for written in with_parts(to_sympy(form.body), where, point), read(formula.expression):
         (found,) = estimate(Explicit(written), [point])
         assert float(found) == pytest.approx(float(truth), rel=1e-13)
+
+
+def worked_out(text, point):
+    """A quotient of long polynomials in floats. SymPy would take a minute to read it."""
+    values = {name: float(x) for name, x in point.items()}
+
+    @functools.cache
+    def power(factor):
+        base, _, exponent = factor.partition("^")
+        return (values[base] if base in values else float(base)) ** int(exponent or 1)
+
+    def term(text):
+        above, _, below = text.removeprefix("-").partition("/")
+        size = math.prod(map(power, above.split("*"))) / power(below or "1")
+        return -size if text.startswith("-") else size
+
+    def named(match):
+        name = f"x{len(values)}"
+        values[name] = math.fsum(map(term, match[1].replace("- ", "+ -").split(" + ")))
+        return name
+
+    text = f"({text.replace('**', '^')})"
+    while "(" in text:
+        text = re.sub(r"\(([^()]*)\)", named, text)
+    return values[text]
+
+
+def long_form():
+    a, b, c, x = symbols = sympy.symbols("alpha b c2 x")
+    field = Field([*symbols, sympy.exp(-x)])
+    top = field(a - 3 * b + c + sympy.exp(-x) + 2) ** 10 + 7
+    truth = ((a - 3 * b + c + sympy.exp(-x) + 2) ** 10 + 7) / (a + b)
+    return make_form(top / field(a + b), "expanded"), truth
+
+
+def test_a_long_sum_is_written_as_its_terms_would_be():
+    form, truth = long_form()
+    ((_, long),) = form.where
+    assert isinstance(long, LongSum)
+    some = long.stretch(range(0, len(long.rows), 9))
+    for write in (writer.plain, writer.unicode, writer.latex):
+        assert write(some) == write(spread(some))
+    point = {"alpha": 2, "b": -1, "c2": 5, "x": 0}
+    text = re.sub(r"exp\([^()]*\)", "1", writer.plain(form.written_out()))
+    assert worked_out(text, point) == pytest.approx(float(truth.subs(point)), rel=1e-12)
+
+
+def test_a_long_sum_fills_its_lines_and_loses_no_term():
+    form, _ = long_form()
+    ((_, long),) = form.where
+    lines = layout.text(form, width=70).splitlines()
+    assert max(map(len, lines)) <= 70
+    assert "".join(writer.unicode(long).split()) in "".join("".join(lines).split())
+
+    blocks = layout.latex_blocks(form, None, width=layout.ONE_COLUMN)
+    lines = [x.replace("&", "{}") for block in blocks for x in block.split("\\\\\n")]
+    lines = [re.sub(r"\\(begin|end)\{split\}", "", line) for line in lines]
+    assert max(map(latex_width, lines)) <= layout.ONE_COLUMN
+    assert "".join(blocks).count("alpha") == writer.latex(form.written_out()).count("alpha")
+
+
+def test_the_steps_that_states_share_are_printed_once(tmp_path):
+    path = tmp_path / "units.toml"
+    path.write_text(family("priority(5)").model_file())
+    text = run("derive", path, "-m", "P[S0]", "-m", "P[S7]", "--limit", "terms=50").stdout
+    assert text.count("where") == text.count("with the parts last defined above") == 1
+    assert "\n    r₇ = " in text
+
+
+def test_no_step_only_repeats_another():
+    model = symrel.loads(family("priority(5)").model_file())
+    with symrel.Limits(terms=50):
+        form = symrel.derive(model, "mtsf").form()
+    assert {x.name for _, x in form.where if isinstance(x, Name)} <= {*model.parameters}
+
+
+def test_a_bracket_that_is_given_a_name_cancels_with_that_name():
+    parts = NamedParts(parse("x*(a + b + c)/d + y*(a + b + c) + z*(a + b + c)/w"))
+    parts.parts[Name("d")] = parse("a + b + c")
+    parts.roles[Name("d")] = Role(keep=True, label=Name("d"))
+    parts.settle(naming=2)
+    assert writer.plain(parts.form("short", frozenset()).body) == "d*y + x + d*z/w"
+
+
+def test_a_refusal_says_how_many_terms_the_steps_need():
+    model = symrel.loads(family("independent(6)").model_file())
+    with symrel.Limits(terms=50, steps=3000):
+        needed = re.search(r"nearly ([\d,]+), is past", symrel.derive(model, "mtsf").method)
+    count = int(needed[1].replace(",", ""))
+    with symrel.Limits(terms=50, steps=count):
+        assert symrel.derive(model, "mtsf").method == "closed form"
+    assert count < 10_000  # the steps have 8,400 terms
+
+
+def test_the_code_of_a_long_quotient_has_its_value(tmp_path):
+    chain = family("priority(3)")
+    formula = symrel.derive(symrel.loads(chain.model_file()), "-mtsf")
+    point = {name: i + 2 for i, name in enumerate(chain.parameters)}
+    matrix = sympy.zeros(chain.size)
+    for i, j, rate in chain.arrows:
+        matrix[i, i] += point[rate.removeprefix("1*")]
+        matrix[i, j] -= point[rate.removeprefix("1*")]
+    mean = matrix[:-1, :-1].solve(sympy.ones(chain.size - 1, 1))[0]
+    function = python_functions({"f": formula}, tmp_path)["f"]
+    assert function(**point) == pytest.approx(-float(mean), rel=1e-13)

@@ -13,7 +13,7 @@ from math import prod
 import sympy
 
 from symrel import limits
-from symrel.algebra.rational import RationalFunction
+from symrel.algebra.rational import RationalFunction, is_in_symbols
 from symrel.errors import LimitError, UnsupportedError
 from symrel.export.source import time_functions
 from symrel.export.source.cancellation import with_complements, with_series
@@ -31,6 +31,7 @@ from symrel.export.source.loops import needs_loops, with_loops
 from symrel.formula.ball_arithmetic import kinks_of
 from symrel.formula.formula import Formula
 from symrel.formula.inversion import closed_form, pole_factors
+from symrel.formula.long_quotients import quotient_tree
 from symrel.formula.solutions import (
     Combination,
     Inverse,
@@ -49,10 +50,12 @@ from symrel.model.integration import AGE, integral
 from symrel.notation.atoms import AtTime, LawName, MeasureAtom, SumOverRoots
 from symrel.notation.measures import is_probability
 from symrel.notation.names import s, t
-from symrel.notation.tree import Name
+from symrel.notation.tree import Name, Negative, spread, unsigned
 
 _MOST_TERMS_MERGED = 20_000
 _MOST_TERMS_INVERTED = 200
+_LONG = 100
+"""A quotient of more terms is written straight from its polynomials."""
 _LOW_POWER = 30
 _MOST_TERMS_EXPANDED = 2000
 _MOST_BITS = 1000
@@ -143,7 +146,18 @@ class _Rewriter:
         return self._stable(self._plain(self._with_scaled_erfc(expr)))
 
     def _rational(self, value: RationalFunction) -> sympy.Expr:
-        return self._expression(value.to_sympy())
+        if value.size <= _LONG or not self._needs_no_care(value):
+            return self._expression(value.to_sympy())
+        tree = quotient_tree(value, lambda x: self._work.node(self._expression(x)))
+        symbol = self._work.symbol_for(spread(unsigned(tree)))
+        return -symbol if isinstance(tree, Negative) else symbol
+
+    def _needs_no_care(self, value: RationalFunction) -> bool:
+        """Whether no way of writing a quotient would keep more of its digits than another."""
+        if self._is_exact:
+            return not any(x.has(sympy.erfc) for x in value.generators)
+        has_minus = any(min(p.coeffs()) < 0 for p, _ in value.factors.powers)
+        return is_in_symbols(value) and not has_minus
 
     def _sign(self, expr: sympy.Expr) -> int | None:
         return sign(self._work.node(expr))

@@ -246,7 +246,7 @@ class Bracketer:
 
     def has_usual_shape(self, polynomial: Terms) -> bool:
         """Whether readers expect a polynomial by its powers of one letter, and in no other way."""
-        return _is_in_one_ratio(polynomial) or len(self._by_power_of_s(polynomial)) > 2
+        return is_in_one_ratio(polynomial) or len(self._by_power_of_s(polynomial)) > 2
 
     def _search(self, polynomial: Terms, depth: int, width: int) -> Bracketing:
         options = [self.flat(polynomial)]
@@ -254,7 +254,7 @@ class Bracketer:
         is_product = factored.product or factored.factors[0][1] > 1 or len(factored.factors) > 1
         if is_product or abs(factored.coefficient) != 1:
             options.insert(0, self._product(polynomial, factored, depth, width))
-        if not is_product and not _is_in_one_ratio(polynomial):
+        if not is_product and not is_in_one_ratio(polynomial):
             for parts in self._ranked_splits(polynomial)[:width]:
                 options.append(self._sum(polynomial, parts, depth, width))
         shortest = min(options, key=lambda option: option.length)
@@ -355,7 +355,7 @@ def _by_power(polynomial: Terms, letter: int) -> tuple[Terms, ...]:
     return tuple(map(tuple, groups.values()))
 
 
-def _is_in_one_ratio(polynomial: Terms) -> bool:
+def is_in_one_ratio(polynomial: Terms) -> bool:
     """Whether this is a polynomial in x or in x/y alone, which is read best term by term."""
     letters = terms.letters_of(polynomial)
     degrees = {sum(terms.powers(product).values()) for product, _ in polynomial}

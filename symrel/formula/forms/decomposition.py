@@ -15,7 +15,7 @@ from symrel.formula.forms.named_parts import NamedParts, Role
 from symrel.formula.forms.shared_sums import SharedSums
 from symrel.formula.forms.written_steps import StepsAsSums
 from symrel.formula.inversion import outline
-from symrel.formula.plain_text import polynomial_tree
+from symrel.formula.long_quotients import polynomial_tree
 from symrel.formula.solutions import Combination, Explicit, Inverse, Solution, Steps
 from symrel.notation.atoms import Moment, SumOverRoots, Transform
 from symrel.notation.convert import from_sympy

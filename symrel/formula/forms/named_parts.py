@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
+from math import prod
 from typing import NamedTuple
 
 from symrel.notation import tree
@@ -292,26 +293,27 @@ def _merge(node: Node) -> Node:
     coefficient = _gather(node, 1, powers)
     above = [tree.raised(base, n) for base, n in powers.items() if n > 0]
     below = [tree.raised(base, -n) for base, n in powers.items() if n < 0]
+    if not below and coefficient.denominator == 1:
+        return tree.fraction(coefficient, above)
     waves = [factor for factor in above if function_of_time(factor)]
     steady = [factor for factor in above if factor not in waves]
     is_fraction = (below and (steady or abs(coefficient) != 1)) or coefficient.denominator > 1
     if not (waves and is_fraction):
         return tree.fraction(coefficient, above, below)
     # A function of time stands beside its coefficient, not on top of it.
-    scaled = Product((tree.fraction(abs(coefficient), steady, below), *waves))
+    scaled = Product((tree.fraction(abs(Fraction(coefficient)), steady, below), *waves))
     return Negative(scaled) if coefficient < 0 else scaled
 
 
-def _gather(node: Node, power: int, powers: Counter[Node]) -> Fraction:
+def _gather(node: Node, power: int, powers: Counter[Node]) -> Fraction | int:
     """Count the factors of node**power, and return its numeric coefficient."""
     match node:
+        case Name():
+            pass
         case Negative(operand):
             return (-1 if power % 2 else 1) * _gather(operand, power, powers)
         case Product(factors):
-            coefficient = Fraction(1)
-            for factor in factors:
-                coefficient *= _gather(factor, power, powers)
-            return coefficient
+            return prod(_gather(factor, power, powers) for factor in factors)
         case Quotient(top, bottom):
             return _gather(top, power, powers) * _gather(bottom, -power, powers)
         case Power(base, exponent) if (n := whole_number(exponent)) is not None:
@@ -320,7 +322,7 @@ def _gather(node: Node, power: int, powers: Counter[Node]) -> Fraction:
         case Number(value) if whole_number(node):
             return value**power
     powers[node] += power
-    return Fraction(1)
+    return 1
 
 
 def _polished(node: Node) -> Node:

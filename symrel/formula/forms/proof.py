@@ -2,8 +2,7 @@
 
 Both are reduced to rational functions, in which every function call and root is a new variable,
 the same one for equal arguments. If that needs a polynomial of more than a thousand terms, the
-variables are given random whole values instead, and the two fractions must be equal. Steps are
-compared at such points modulo a prime.
+variables are given random values modulo a prime instead, as they are for steps.
 """
 
 from __future__ import annotations
@@ -12,15 +11,15 @@ import random
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from fractions import Fraction
-from functools import reduce
+from functools import cache, reduce
 from math import prod
 from operator import add, mul
 from typing import Any, TypeAlias
 
-import flint
 import sympy
 
 from symrel import limits, runtime
+from symrel.algebra.modular import value_at
 from symrel.algebra.rational import Field, RationalFunction
 from symrel.algebra.steps import RESIDUES
 from symrel.errors import LimitError
@@ -51,7 +50,7 @@ from symrel.notation.tree import (
 )
 
 _Value: TypeAlias = Any
-"""A `RationalFunction`, or a `flint.fmpq`."""
+"""A `RationalFunction`, or a residue."""
 
 _EXACT_TERMS = 1000
 _VARIABLES = 64
@@ -71,7 +70,7 @@ def is_equal(form: Form, solution: Solution) -> bool:
                 return _Values(_Functions()).agree(form, solution)
         except LimitError:
             pass
-    return all(_Values(_Points(seed)).agree(form, solution) for seed in range(_POINTS))
+    return all(_Values(_Residues(seed)).agree(form, solution) for seed in range(_POINTS))
 
 
 def are_equal(first: Solution, second: Solution) -> bool:
@@ -83,39 +82,22 @@ def are_equal(first: Solution, second: Solution) -> bool:
         return False
 
 
-class _Points:
-    """Fractions, with random whole numbers for variables."""
+class _Residues:
+    """Numbers modulo a prime, which neither a long elimination nor a high degree makes grow."""
 
     def __init__(self, seed: int) -> None:
         self._source = random.Random(seed)
 
     def fresh(self) -> _Value:
-        return flint.fmpq(self._source.getrandbits(_POINT_BITS) + 2)
-
-    def number(self, value: Fraction) -> _Value:
-        return flint.fmpq(value.numerator, value.denominator)
-
-    def at(self, function: RationalFunction, images: Mapping[sympy.Expr, _Value]) -> _Value:
-        ring = flint.fmpq_mpoly_ctx.get(function.field.ring.names(), "lex")
-        point = [images.get(generator, 0) for generator in function.field.generators] or [0]
-        top, bottom = (
-            flint.fmpq_mpoly(p, ring) for p in (function.numerator, function.denominator)
-        )
-        return top(*point) / bottom(*point)
-
-
-class _Residues(_Points):
-    """The same modulo a prime, where a long elimination does not make the numbers grow."""
-
-    def fresh(self) -> _Value:
-        return RESIDUES(super().fresh().p)
+        return RESIDUES(self._source.getrandbits(_POINT_BITS) + 2)
 
     def number(self, value: Fraction) -> _Value:
         return RESIDUES(value.numerator) / value.denominator
 
     def at(self, function: RationalFunction, images: Mapping[sympy.Expr, _Value]) -> _Value:
-        value = super().at(function, {generator: int(x) for generator, x in images.items()})
-        return RESIDUES(value.p) / RESIDUES(value.q)
+        point = [int(images.get(generator, 0)) for generator in function.field.generators] or [0]
+        top, bottom = (value_at(p, point) for p in (function.numerator, function.denominator))
+        return RESIDUES(top) / bottom
 
 
 class _Functions:
@@ -142,9 +124,10 @@ class _Functions:
 class _Values:
     """Evaluates trees, with a fresh variable for everything that arithmetic cannot take apart."""
 
-    def __init__(self, domain: _Points | _Functions) -> None:
+    def __init__(self, domain: _Residues | _Functions) -> None:
         self._domain = domain
         self._atoms: dict[Hashable, _Value] = {}
+        self._of_generator = cache(lambda x: self._tree(from_sympy(x), {}))
 
     def agree(self, form: Form, solution: Solution) -> bool:
         known: dict[Node, _Value] = {}
@@ -158,7 +141,7 @@ class _Values:
     def of_solution(self, solution: Solution) -> _Value:
         match solution:
             case RationalFunction():
-                images = {g: self._tree(from_sympy(g), {}) for g in solution.generators}
+                images = {g: self._of_generator(g) for g in solution.generators}
                 return self._domain.at(solution, images)
             case Steps(definitions):
                 return definitions.value(self.of_solution)

@@ -10,7 +10,7 @@ import sympy
 
 from symrel.algebra.rational import Polynomial, RationalFunction
 from symrel.formula.forms import terms
-from symrel.formula.forms.bracketing import Alphabet, Bracketer, Bracketing
+from symrel.formula.forms.bracketing import Alphabet, Bracketer, Bracketing, is_in_one_ratio
 from symrel.formula.forms.named_parts import NamedParts, Role
 from symrel.formula.forms.terms import Terms, with_complement
 from symrel.notation.form import Family
@@ -19,6 +19,8 @@ from symrel.notation.tree import Name, Node
 
 _SEARCHED_TERMS = 300
 """A longer polynomial is written term by term."""
+_LONG_SERIES = 100
+"""So is a longer one in a single ratio, which no brackets shorten."""
 _TRIALS = 8
 """The candidates that are tried for each name."""
 _PAIRS = 600
@@ -138,7 +140,8 @@ class SharedSums:
         for letter, polynomial in self.definitions.items():
             name = self.alphabet.letters[letter].node
             named.roles[name] = self.roles.get(letter, Role())
-            if len(polynomial) > _SEARCHED_TERMS:
+            is_series = len(polynomial) > _LONG_SERIES and is_in_one_ratio(polynomial)
+            if is_series or len(polynomial) > _SEARCHED_TERMS:
                 named.parts[name] = self.alphabet.long_sum(polynomial)
             else:
                 search = self._bracketer.thorough if self._nest else self._bracketer.flat

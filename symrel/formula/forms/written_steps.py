@@ -18,12 +18,14 @@ from symrel.formula.forms.named_parts import Role, touched_up
 from symrel.formula.forms.proof import is_equal
 from symrel.formula.forms.shared_sums import SharedSums
 from symrel.formula.forms.terms import Terms
+from symrel.formula.long_quotients import Letter, quotient_tree
 from symrel.formula.solutions import Explicit, Solution, Steps, stepwise_parts, with_leaves
 from symrel.notation import tree
 from symrel.notation.convert import from_sympy
 from symrel.notation.form import Family, Form, Namer
-from symrel.notation.tree import Name, Negative, Node, Quotient, Sum
+from symrel.notation.tree import LongSum, Name, Negative, Node, Quotient, Sum
 
+_LONG_RATE = 40
 FAMILIES = {
     Part.PIVOT: Family.PIVOT,
     Part.RATIO: Family.STATE_RATIO,
@@ -120,8 +122,8 @@ def with_steps(solution: Solution, written: Callable[[Solution], Form]) -> Form:
         )
     )
     steps = _all_steps(parts)
-    given = cache(lambda x: touched_up(from_sympy(x)))
-    trees = {step: given(_as_given(step.given)) for step in steps if step.given is not None}
+    tree_of = cache(from_sympy)
+    trees = {x: touched_up(_as_given(x.given, tree_of)) for x in steps if x.given is not None}
     used = {x for step in steps for x in (*step.left, *step.right, step.divisor)}
     defined = {
         step
@@ -164,12 +166,14 @@ def _heirs(steps: list[Step], defined: set[Step]) -> dict[Step, Step]:
     return heirs
 
 
-def _as_given(value: RationalFunction) -> sympy.Expr:
-    """Factored only where that keeps 1 - c or 1 - g*(x) whole."""
+def _as_given(value: RationalFunction, tree_of: Letter) -> Node:
+    """Factored only if it is long, or where that keeps 1 - c or 1 - g*(x) whole."""
+    if value.size > _LONG_RATE:
+        return quotient_tree(value, tree_of)
     if value.denominator.is_constant() and min(value.numerator.coeffs()) > 0:
-        return value.field.to_sympy(value.numerator) / value.field.to_sympy(value.denominator)
-    return value.to_sympy()
+        return tree_of(value.field.to_sympy(value.numerator) / int(value.denominator.coeffs()[0]))
+    return tree_of(value.to_sympy())
 
 
 def _is_long(given: Node) -> bool:
-    return any(isinstance(x, Sum | Quotient) for x in tree.walk(given))
+    return any(isinstance(x, Sum | LongSum | Quotient) for x in tree.walk(given))

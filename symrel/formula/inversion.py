@@ -249,6 +249,8 @@ def _at_roots(value: RationalFunction, polynomial: list[RationalFunction]) -> Ra
         multiple = remainder.pop() / polynomial[-1]
         for k in range(1, len(polynomial)):
             remainder[-k] -= multiple * polynomial[-1 - k]
+        if sum(c.size for c in remainder) > 2 * len(value.numerator) + _LONG_TRANSFORM:
+            return value
     top = value.field(0)
     for coefficient in reversed(remainder):
         top = top * s + coefficient

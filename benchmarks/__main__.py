@@ -12,13 +12,16 @@ import statistics
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from importlib import metadata, util
+from operator import itemgetter
 
 from benchmarks import keystrokes, scenarios, tools, waits
 from benchmarks.timing import apart, run
 from benchmarks.tools import Report
 
 PEER_SECONDS = 8
-SINGULAR_SECONDS = 30
+SINGULAR_SECONDS = 60
+TUNED_SECONDS = 4
+ROUNDS = 3
 OWN_SECONDS = 60
 MEASURES = ("mtsf", "availability")
 COMPARED = ("mangla", "crew(50)", "priority(3)", "grid(4)", "ladder(20)")
@@ -26,30 +29,34 @@ HARD = ("priority(4)", "grid(6)", "ladder(60)")
 FURTHER = ("grid(8)", "ladder(300)", "crew(2000)")
 
 Cells = Sequence[str]
+Attempts = dict[str, list[Report | None] | None]
+"""Each peer's runs, with None for one that was stopped, or for a peer that was not asked."""
 
 
 def peers() -> None:
     """symrel beside the other tools. Only Singular is given the harder chains."""
-    leads = []
+    leads: dict[str, list[float]] = {"Singular": [], "tuned": []}
 
     def compared() -> Iterator[Cells]:
         for name in (*COMPARED, *HARD):
             for measure in MEASURES:
-                ours = _ours(name, measure)
-                best = {tool: _best(ours, runs) for tool, runs in _runs(name, measure).items()}
+                ours, runs = _beside_singular(name, measure)
+                runs |= _other_runs(name, measure)
+                best = {tool: _best(ours, attempts) for tool, attempts in runs.items()}
                 if not any(isinstance(x, float) for x in best.values()) and name in COMPARED:
                     sys.exit(f"No peer confirms the {measure} of {name}.")
-                lead = ""
-                if isinstance(singular := best["Singular"], float):
-                    leads.append(singular / ours["seconds"])
-                    lead = _figure(leads[-1])
+                for tool, found in leads.items():
+                    if isinstance(seconds := best[tool], float):
+                        found.append(seconds / ours["seconds"])
+                lead = _figure(leads["Singular"][-1]) if isinstance(best["Singular"], float) else ""
                 yield [name, measure, *_own_cells(ours), *map(_figure, best.values()), lead]
 
-    columns = ["model", "measure", "terms", "symrel", "MB", "Singular", "Maxima", "Storm", "SymPy"]
-    _table([*columns, "lead"], compared())
-    if leads:
-        mean, lost = statistics.geometric_mean(leads), sum(x < 1 for x in leads)
-        print(f"The lead is {mean:.1f} times in geometric mean; {lost} of {len(leads)} are lost.\n")
+    tool_names = [*leads, "Maxima", "Storm", "SymPy"]
+    _table(["model", "measure", "terms", "symrel", "MB", *tool_names, "lead"], compared())
+    for tool, found in leads.items():
+        if found:
+            mean, lost = statistics.geometric_mean(found), sum(x < 1 for x in found)
+            print(f"{tool}: a lead of {mean:.1f} in geometric mean; {lost} of {len(found)} lost.\n")
 
 
 def reach() -> None:
@@ -123,22 +130,25 @@ def waiting() -> None:
     _table(waits.HEADER, waits.rows())
 
 
-def _ours(name: str, measure: str) -> Report:
-    return apart(tools.by_symrel, name, measure, most_seconds=OWN_SECONDS) or sys.exit(
-        f"symrel did not finish the {measure} of {name}."
-    )
+def _beside_singular(name: str, measure: str) -> tuple[Report, Attempts]:
+    """symrel's best run, and Singular's runs. They take turns, as the machine's speed wanders."""
+    ours, plain, tuned = [], [], []
+    arrangements = [(True, False), *([(False, True), (True, True)] if measure != "mtsf" else [])]
+    for turn in range(ROUNDS):
+        report = apart(tools.by_symrel, name, measure, most_seconds=OWN_SECONDS)
+        ours.append(report or sys.exit(f"symrel did not finish the {measure} of {name}."))
+        if shutil.which("Singular") and (not turn or (plain[0] and plain[0]["seconds"] < 1)):
+            plain.append(tools.by_singular(name, measure, SINGULAR_SECONDS))
+            tuned += [tools.by_singular(name, measure, TUNED_SECONDS, *way) for way in arrangements]
+    return min(ours, key=itemgetter("seconds")), {"Singular": plain, "tuned": plain + tuned}
 
 
-def _runs(name: str, measure: str) -> dict[str, list[Report | None] | None]:
-    """Each installed peer's attempts, with None for one that was stopped or was not asked."""
-    ways = (False, True) if shutil.which("Singular") else ()
-    singular = [tools.by_singular(name, measure, x, SINGULAR_SECONDS) for x in ways]
+def _other_runs(name: str, measure: str) -> Attempts:
     if name in HARD:
-        return {"Singular": singular, "Maxima": None, "Storm": None, "SymPy": None}
+        return {"Maxima": None, "Storm": None, "SymPy": None}
     orders = (False, True) if shutil.which("maxima") else ()
     solvers = ("default", "elimination") if util.find_spec("stormpy") else ()
     return {
-        "Singular": singular,
         "Maxima": [tools.by_maxima(name, measure, x, PEER_SECONDS) for x in orders],
         "Storm": [
             apart(tools.by_storm, name, measure, x, most_seconds=PEER_SECONDS) for x in solvers

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import tempfile
 from fractions import Fraction
 from pathlib import Path
@@ -26,7 +27,8 @@ def by_symrel(name: str, measure: str) -> Report:
     import symrel
 
     chain = family(name)
-    symrel.derive("duplex", measure)  # imports are not part of any tool's time
+    symrel.derive("duplex", measure)  # imports are not part of any tool's time,
+    gc.collect()  # nor is the full collection that they bring on
 
     def load() -> symrel.Model:
         clear_cache()
@@ -121,26 +123,38 @@ def by_maxima(name: str, measure: str, is_reversed: bool, most_seconds: int) -> 
     return {"seconds": float(seconds), "value": value, "megabytes": finished.megabytes}
 
 
-def by_singular(name: str, measure: str, is_transposed: bool, most_seconds: int) -> Report | None:
-    """Cramer's rule: two determinants by sparse Bareiss elimination, and one gcd."""
+def by_singular(
+    name: str, measure: str, most_seconds: int, is_transposed: bool = False, by_last: bool = False
+) -> Report | None:
+    """Cramer's rule: two determinants by sparse Bareiss elimination, and one gcd.
+
+    The matrix is the generator, with a row for each state, and the start's column is replaced. For
+    availability any column will do, such as the last. Such choices change the time up to 30-fold.
+    """
     chain = family(name)
-    equations, wanted = _system(chain, measure)
-    index = {state: i for i, state in enumerate(equations, 1)}
+    states = [x for x in range(chain.size) if measure != "mtsf" or x not in chain.down]
+    index = {state: i for i, state in enumerate(states, 1)}
     size = len(index)
-    entries = "".join(
-        f"A[{index[state]},{index[j]}] = A[{index[state]},{index[j]}] + ({coefficient});\n"
-        for state, (terms, _) in equations.items()
-        for coefficient, j in terms
+    column = size if by_last else index[0]
+    entries = [(a, a, "-", rate) for a, _, rate in chain.arrows]
+    entries += [(a, b, "+", rate) for a, b, rate in chain.arrows]
+    generator = "".join(
+        f"A[{index[a]},{index[b]}] = A[{index[a]},{index[b]}] {sign} {rate};\n"
+        for a, b, sign, rate in entries
+        if a in index and b in index
     )
-    if measure == "mtsf":  # the right-hand side replaces the start's column
-        replaced = [f"B[{i},{index[0]}] = 1;" for i in index.values()]
-    else:  # the last row, which adds up every state, adds up the wanted ones instead
-        replaced = [f"B[{size},{i}] = {int(state in wanted)};" for state, i in index.items()]
+    if measure == "mtsf":
+        replaced = [f"B[{i},{column}] = -1;" for i in index.values()]
+    else:
+        replaced = [
+            f"A[{i},{column}] = 1; B[{i},{column}] = {int(state not in chain.down)};"
+            for state, i in index.items()
+        ]
     point = ", ".join(f"{k}, {v}" for k, v in comparison_point(chain).items())
     script = f"""
         system("--ticks-per-sec", 1000000);
         ring r = 0, ({", ".join(chain.parameters)}), dp;
-        matrix A[{size}][{size}]; {entries} matrix B = A; {" ".join(replaced)}
+        matrix A[{size}][{size}]; {generator} matrix B = A; {" ".join(replaced)}
         {"A = transpose(A); B = transpose(B);" if is_transposed else ""}
         poly top, bottom, common; int runs = 0; int start = timer;
         while (runs == 0 || timer - start < {int(ENOUGH * 1e6)}) {{

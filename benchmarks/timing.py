@@ -21,6 +21,7 @@ Output = TypeVar("Output")
 
 ENOUGH = 0.5
 """Quick work is repeated until it has taken this many seconds, and the mean is reported."""
+MOST_RUNS = 20
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def cpu_seconds() -> float:
 
 
 def timed(
-    prepare: Callable[[], Input], work: Callable[[Input], Output], *, most_runs: int = 20
+    prepare: Callable[[], Input], work: Callable[[Input], Output], *, most_runs: int = MOST_RUNS
 ) -> tuple[float, Output]:
     """The mean CPU time of `work`, each time on a freshly prepared input, and its result."""
     times: list[float] = []

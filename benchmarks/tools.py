@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.families import Chain, family
-from benchmarks.timing import ENOUGH, run, timed
+from benchmarks.timing import ENOUGH, MOST_RUNS, run, timed
 
 Report = dict[str, Any]
 Equation = tuple[list[tuple[str, int]], int]
@@ -27,12 +27,16 @@ def by_symrel(name: str, measure: str) -> Report:
     import symrel
 
     chain = family(name)
-    symrel.derive("duplex", measure)  # imports are not part of any tool's time,
-    gc.collect()  # nor is the full collection that they bring on
+    symrel.derive("duplex", measure)  # imports are not part of any tool's time
 
-    def load() -> symrel.Model:
+    # Loaded beforehand, so that the runs follow each other as Singular's do.
+    models = [symrel.loads(chain.model_file()) for _ in range(MOST_RUNS if chain.size < 200 else 3)]
+
+    gc.collect()
+
+    def fresh() -> symrel.Model:
         clear_cache()
-        return symrel.loads(chain.model_file())
+        return models.pop()
 
     def derive(model: symrel.Model) -> tuple[symrel.Formula, int | None]:
         # CPU time is capped from outside; the limit on the clock would depend on the load.
@@ -40,7 +44,7 @@ def by_symrel(name: str, measure: str) -> Report:
             formula = symrel.derive(model, measure)
         return formula, formula.size
 
-    seconds, (formula, terms) = timed(load, derive)
+    seconds, (formula, terms) = timed(fresh, derive, most_runs=len(models))
     return {
         "seconds": seconds,
         "terms": terms,

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from symrel import runtime
 from symrel.algebra import dense
+from symrel.algebra.minors import Row as Row
 from symrel.algebra.polynomials import (
     Polynomial,
     cancel,
@@ -21,7 +22,6 @@ from symrel.algebra.polynomials import (
     words,
 )
 from symrel.algebra.rational import Field, RationalFunction, add_all, common_denominator
-from symrel.algebra.recurrence import Row as Row
 from symrel.algebra.recurrence import cramer_minors, primitive
 
 _MULTIPLIERS_KEPT = 4

@@ -10,14 +10,14 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from functools import reduce
-from math import comb
 from typing import NamedTuple
 
 from symrel import limits, runtime
+from symrel.algebra.minors import Row, minors_by_columns, minors_by_rows
 from symrel.algebra.polynomials import Polynomial, divide, gcd, meter, multiply, words
 
-Row = dict[int, Polynomial]
-"""The entries of a row that are not zero, by column."""
+_Wave = dict[int, int]
+"""Steps that do not need each other: each column, with the row that gives its unknown."""
 
 _MOST_FREE = 8
 _MOST_TRIED = 12
@@ -32,26 +32,19 @@ _SECONDS_PER_PAIR = 1.2e-8
 def cramer_minors(rows: Sequence[Row], one: Polynomial) -> tuple[Polynomial, Polynomial] | None:
     """The last two of n + 1 unknowns in n equations, up to a factor, if a recurrence gives them.
 
-    Setting one variable to 1 makes the minors up to 3 times quicker, but to put it back in the
-    result took as long as that saved.
+    Two things gained nothing over the whole. With one variable set to 1 the minors are up to 3
+    times quicker, but it takes as long to put it back. With polynomials packed into integers a
+    ladder of 60 states takes half the time, but one of 600 no less.
     """
     if (core := _core(rows, one, by_one_rate=False)) is None:
         return None
-    borders = [len(rows) - 1, len(rows)]
-    if core.cost < _LONG_CORE:
-        first, second = _bordered_minors(core.rows, core.free, borders, one)
-        return -second, first
-    if core.free[1:] and (other := _core(rows, one, by_one_rate=True)):
-        core = other if other.cost < _CLEAR_GAIN * core.cost else core
-    # FLINT multiplies in an array, several times as fast, if the degrees are low.
-    monomials: Row = {}
-    for row in core.rows:
-        for j, entry in row.items():
-            monomials[j] = monomials[j].gcd(entry) if j in monomials else entry.term_content()
-    lowered = [{j: entry / monomials[j] for j, entry in row.items()} for row in core.rows]
-    first, second = _bordered_minors(lowered, core.free, borders, one)
-    below, above = (monomials.get(j, one) for j in borders)
-    return -second * above, first * below
+    expand, last = minors_by_columns, len(rows)
+    if core.free[1:] and core.cost > _LONG_CORE:
+        other = _core(rows, one, by_one_rate=True)
+        if other and other.cost < _CLEAR_GAIN * core.cost:
+            core, expand = other, minors_by_rows
+    first, second = expand(core.rows, core.free, (last - 1, last), one)
+    return -second, first
 
 
 def primitive(row: Row) -> tuple[Row, Polynomial]:
@@ -77,17 +70,26 @@ class _Core(NamedTuple):
 
 
 def _core(rows: Sequence[Row], one: Polynomial, *, by_one_rate: bool) -> _Core | None:
-    if (recurrence := _find_recurrence(rows, len(rows) - 1, by_one_rate)) is None:
+    last = len(rows)
+    if (recurrence := _find_recurrence(rows, last - 1, by_one_rate)) is None:
         return None
-    remaining = _remaining_rows(rows, recurrence, one)
-    if recurrence.free:
-        remaining = [primitive(row)[0] if row else row for row in remaining]
-    return _Core(remaining, recurrence.free)
+    remaining = _remaining_rows(rows, recurrence.waves, one)
+    if not recurrence.free:
+        return _Core(remaining, [])
+    remaining = [primitive(row)[0] if row else row for row in remaining]
+    # FLINT multiplies in an array, several times as fast, if the degrees are low. The last two
+    # columns give up the same monomial, so that their ratio stays as it is.
+    monomials: Row = {}
+    for row in remaining:
+        for j, entry in row.items():
+            k = min(j, last - 1)
+            monomials[k] = monomials[k].gcd(entry) if k in monomials else entry.term_content()
+    lowered = [{j: x / monomials[min(j, last - 1)] for j, x in row.items()} for row in remaining]
+    return _Core(lowered, recurrence.free)
 
 
 class _Recurrence(NamedTuple):
-    steps: list[tuple[int, int]]
-    """Each is a row, and the column whose unknown it gives."""
+    waves: list[_Wave]
     free: list[int]
     """The other columns, of those that were to be taken out."""
 
@@ -96,7 +98,7 @@ def _find_recurrence(rows: Sequence[Row], columns: int, by_one_rate: bool) -> _R
     """A recurrence for the first `columns` unknowns, if few must be left free.
 
     A grid of side n needs about n of them, and k of them cost up to k 2^k products in
-    `_bordered_minors`. Within the bound, row reduction took 1.1 to 27 times as long on each chain
+    the minors. Within the bound, row reduction took 1.1 to 27 times as long on each chain
     tried that took over 10 ms: grids, tandem queues, random diagrams and general laws.
 
     `by_one_rate` divides only by multiples of the commonest rate. That follows the lines of a grid,
@@ -124,7 +126,7 @@ def _find_recurrence(rows: Sequence[Row], columns: int, by_one_rate: bool) -> _R
     while search.waiting and len(free) < _MOST_FREE and any(search.unknown):
         column, search = search.best_freed()
         free.append(column)
-    return None if search.waiting or len(free) > _MOST_FREE else _Recurrence(search.steps, free)
+    return None if search.waiting or len(free) > _MOST_FREE else _Recurrence(search.waves, free)
 
 
 def _multiples_of_commonest(rows: Sequence[Row]) -> set[int]:
@@ -144,20 +146,24 @@ class _RecurrenceSearch(NamedTuple):
     unknown: list[int]
     """In each row, how many unknowns are not yet given."""
     waiting: set[int]
-    steps: list[tuple[int, int]]
+    waves: list[_Wave]
 
     def follow(self, ready: list[int]) -> None:
         """Take every step that follows from some rows with one unknown left."""
-        _, pivots, users, unknown, waiting, steps = self
-        for i in ready:
-            for j in pivots[i]:
-                if j in waiting:
-                    steps.append((i, j))
-                    waiting.remove(j)
-                    for other in users[j]:
-                        unknown[other] -= 1
-                        if unknown[other] == 1:
-                            ready.append(other)
+        _, pivots, users, unknown, waiting, waves = self
+        while ready:
+            wave, rows, ready = {}, ready, []
+            for i in rows:
+                for j in pivots[i]:
+                    if j in waiting:
+                        wave[j] = i
+                        waiting.remove(j)
+                        for other in users[j]:
+                            unknown[other] -= 1
+                            if unknown[other] == 1:
+                                ready.append(other)
+            if wave:
+                waves.append(wave)
 
     def best_freed(self) -> tuple[int, _RecurrenceSearch]:
         """The unknown which, if it is left free, gives the most others; and the search after it."""
@@ -167,7 +173,7 @@ class _RecurrenceSearch(NamedTuple):
         trials = []
         for column in [*candidates][-_MOST_TRIED:]:
             trial = _RecurrenceSearch(
-                *self[:3], [*self.unknown], self.waiting - {column}, [*self.steps]
+                *self[:3], [*self.unknown], self.waiting - {column}, [*self.waves]
             )
             for i in self.users[column]:
                 trial.unknown[i] -= 1
@@ -178,42 +184,34 @@ class _RecurrenceSearch(NamedTuple):
         return min(trials, key=lambda found: len(found[1].waiting))
 
 
-def _remaining_rows(rows: Sequence[Row], recurrence: _Recurrence, one: Polynomial) -> list[Row]:
-    """The rows that the recurrence does not use, in the unknowns that it does not give.
+def _remaining_rows(rows: Sequence[Row], waves: list[_Wave], one: Polynomial) -> list[Row]:
+    """The rows that a recurrence does not use, in the unknowns that it does not give.
 
-    Each given unknown is a combination of those. Steps that do not need each other form a wave,
-    and share a denominator: that of the wave before, times the least multiple of their pivots.
+    Each given unknown is a combination of those, over a denominator that its wave shares: that of
+    the wave before, times the least multiple of the pivots.
     """
-    waves: list[list[tuple[int, int]]] = []
-    depths: dict[int, int] = {}
-    for i, column in recurrence.steps:
-        depth = max([depths.get(j, 0) for j in rows[i]])
-        depths[column] = depth + 1
-        if depth == len(waves):
-            waves.append([])
-        waves[depth].append((i, column))
-    used = [i for wave in waves for i, _ in wave]
+    used = [i for wave in waves for i in wave.values()]
     others = sorted({*range(len(rows))} - {*used})
     last_user = {j: i for i in [*used, *others] for j in rows[i]}
-    given = {j: {j: one} for j in last_user if j not in depths}
-    denominators = [one]
+    given: dict[int, tuple[Row, Polynomial]] = {}
     unwatched, start = 0, meter.seconds
     most_unwatched = min(_TERMS_UNWATCHED, limits.current().terms)
 
-    def substituted(i: int, depth: int, without: int = -1, scale: Polynomial = None) -> Row:
-        """A row times the denominator at some depth."""
+    def substituted(i: int, multiplier: Polynomial, without: int = -1) -> Row:
+        """A row times a multiple of its unknowns' denominators."""
         nonlocal unwatched
         total: Row = {}
         for j, entry in rows[i].items():
             if j == without:
                 continue
-            if (own := depths.get(j, 0)) != depth:
-                entry = entry * (denominators[depth] / denominators[own])
-            if scale is not None:
-                entry = entry * scale
+            if j in given:  # all the values of a long chain would fill gigabytes
+                value, own = given.pop(j) if last_user[j] == i else given[j]
+                if own is not multiplier:
+                    entry = entry * (multiplier / own)
+            else:
+                value = {j: multiplier}
             terms = len(entry)
-            # All the values of a long chain would fill gigabytes.
-            for k, part in (given.pop(j) if last_user[j] == i else given[j]).items():
+            for k, part in value.items():
                 term = entry * part if terms < _SHORT else multiply(entry, part)
                 unwatched += terms * len(part) if terms < _SHORT else len(term)
                 if k in total:
@@ -224,65 +222,22 @@ def _remaining_rows(rows: Sequence[Row], recurrence: _Recurrence, one: Polynomia
             longest = max(total.values(), key=len)
             meter.seconds += _SECONDS_PER_PAIR * unwatched * (4 + words(longest) / len(longest))
             limits.require("terms", len(longest), "A polynomial in this derivation")
-            runtime.checkpoint("Eliminating states", depth, len(waves))
+            runtime.checkpoint("Eliminating states", done, len(rows))
             runtime.afford(meter.seconds - start)
             unwatched = 0
         return total
 
-    for depth, wave in enumerate(waves):
-        multiple = reduce(_least_multiple, [rows[i][column] for i, column in wave])
-        for i, column in wave:
-            scale = None if rows[i][column] is multiple else multiple / rows[i][column]
-            given[column] = substituted(i, depth, column, scale)
-        denominators.append(denominators[-1] * -multiple)
-    remaining = (substituted(i, max([0, *(depths.get(j, 0) for j in rows[i])])) for i in others)
+    denominator, done = one, 0
+    for wave in waves:
+        multiple = reduce(_least_multiple, [rows[i][j] for j, i in wave.items()])
+        before, denominator = denominator, denominator * -multiple
+        for j, i in wave.items():
+            multiplier = before if rows[i][j] is multiple else before * (multiple / rows[i][j])
+            given[j] = substituted(i, multiplier, j), denominator
+        done += len(wave)
+    remaining = (substituted(i, denominator) for i in others)
     return [{j: entry for j, entry in row.items() if entry} for row in remaining]
 
 
 def _least_multiple(a: Polynomial, b: Polynomial) -> Polynomial:
     return a if a is b else a * (b / a.gcd(b))
-
-
-def _bordered_minors(
-    rows: Sequence[Row], shared: Sequence[int], borders: Sequence[int], one: Polynomial
-) -> list[Polynomial]:
-    """The determinants of the `shared` columns with each one of the `borders` after them.
-
-    Laplace's expansion, a column at a time, keeps a minor for each set of rows. It divides by
-    nothing, and only multiplies a minor by an entry: the longest first, while the minors are short.
-    """
-
-    def expanded(minors: dict[int, Polynomial], column: int, due: int) -> dict[int, Polynomial]:
-        """Only the minors that take in the `due` rows, which no later column has."""
-        larger: dict[int, Polynomial] = {}
-        for i, row in enumerate(rows):
-            if column not in row:
-                continue
-            if meter.seconds > start:
-                runtime.afford(meter.seconds - start)
-            entries = row[column], -row[column]
-            for chosen, minor in minors.items():
-                if (key := chosen | 1 << i) != chosen and key & due == due:
-                    term = multiply(entries[(chosen >> i).bit_count() % 2], minor)
-                    if key in larger:
-                        larger[key].iadd(term)
-                    else:
-                        larger[key] = term
-        return larger
-
-    minors, start = {0: one}, meter.seconds
-    terms = {j: sum(len(row[j]) for row in rows if j in row) for j in (*shared, *borders)}
-    ordered = sorted(shared, key=terms.__getitem__, reverse=True)
-    # How often a term of an entry meets a minor, in each column. Later minors are only longer.
-    meetings = [terms[j] * comb(len(rows) - 1, k) for k, j in enumerate(ordered)]
-    meetings += [terms[j] for j in borders]
-    for done, column in enumerate(ordered):
-        runtime.checkpoint("Expanding a determinant", done, len(rows))
-        before = meter.seconds
-        later = {*ordered[done + 1 :], *borders}
-        due = sum(1 << i for i, row in enumerate(rows) if later.isdisjoint(row))
-        minors = expanded(minors, column, due)
-        if spent := meter.seconds - before:
-            meter.afford(spent * sum(meetings[done + 1 :]) / meetings[done])
-    every_row = 2 ** len(rows) - 1
-    return [expanded(minors, column, every_row).get(every_row, 0 * one) for column in borders]

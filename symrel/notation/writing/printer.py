@@ -6,7 +6,7 @@ from dataclasses import replace
 from decimal import Decimal
 from enum import IntEnum
 from fractions import Fraction
-from functools import cache
+from functools import cache, cached_property
 
 import flint
 
@@ -69,8 +69,12 @@ class PlainPrinter:
     """A word within a measure's brackets, such as `via`."""
 
     def __init__(self, root: Node) -> None:
-        self.names = {node.name for node in walk(root) if type(node) is Name}
+        self._root = root
+
+    @cached_property
+    def names(self) -> set[str]:
         """The parameters, which no other symbol may look like."""
+        return {node.name for node in walk(self._root) if type(node) is Name}
 
     def write(self, node: Node) -> str:
         node = _as_written(node)

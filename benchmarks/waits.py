@@ -27,6 +27,16 @@ repair = "g"
 [laws]
 g = "deterministic(1)"
 """
+_SPARES = """
+[subsystems.unit]
+units = 31
+active = 1
+failure = "lambda"
+repair = "g"
+
+[laws]
+g = "general"
+"""
 _ROUNDS = """ctmc
 // A repairer walks round four machines, and mends each one that is broken.
 formula found = (place=0 & x0) | (place=1 & x1) | (place=2 & x2) | (place=3 & x3);
@@ -76,6 +86,9 @@ _COMMANDS = (
     "derive catastrophic -m availability(t) --format json",
     "derive catastrophic --states t",
     "derive mangla --states t",
+    "derive mangla --states t --format python",
+    "derive spares.toml -m availability(s) --format json",
+    "derive spares.toml -m availability(s) --format python",
     "derive queues.prism --set c=99 -m availability",
     "derive queues.prism --set c=179",
     "verify catastrophic",
@@ -100,6 +113,7 @@ def rows() -> Iterator[list[str]]:
     files = {
         "machines.toml": _MACHINES,
         "sizes.toml": _MACHINES.replace("20", '"n"'),
+        "spares.toml": _SPARES,
         "rounds.prism": _ROUNDS,
         "queues.prism": _QUEUES,
         **{

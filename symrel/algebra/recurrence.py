@@ -7,6 +7,7 @@ product of two long polynomials, and as few equations are left, for an expansion
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from functools import reduce
@@ -228,15 +229,33 @@ def _remaining_rows(rows: Sequence[Row], waves: list[_Wave], one: Polynomial) ->
         return total
 
     denominator, done = one, 0
-    for wave in waves:
+    lengths: dict[int, int] = {}
+    for number, wave in enumerate(waves, 1):
         multiple = reduce(_least_multiple, [rows[i][j] for j, i in wave.items()])
         before, denominator = denominator, denominator * -multiple
         for j, i in wave.items():
             multiplier = before if rows[i][j] is multiple else before * (multiple / rows[i][j])
             given[j] = substituted(i, multiplier, j), denominator
         done += len(wave)
+        if meter.seconds > start:  # the polynomials are long enough to be watched
+            lengths[number] = max((len(x) for j in wave for x in given[j][0].values()), default=1)
+            _refuse_hopeless(lengths, number, len(waves), [rows[i] for i in others])
     remaining = (substituted(i, denominator) for i in others)
     return [{j: entry for j, entry in row.items() if entry} for row in remaining]
+
+
+def _refuse_hopeless(lengths: dict[int, int], now: int, last: int, others: list[Row]) -> None:
+    """Stop if the terms, growing as no more than a power of the wave, will pass the limit.
+
+    With the transforms of a general law they grow faster still, and reach it only after minutes.
+    The long entries of the `others` then lengthen them, by about half the root of their length.
+    """
+    earlier = 3 * now // 4
+    if earlier in lengths and lengths[now] > limits.current().terms / 30:
+        power = math.log(lengths[now] / lengths[earlier]) / math.log(now / earlier)
+        spread = math.isqrt(max((len(x) for row in others for x in row.values()), default=0) // 4)
+        forecast = lengths[now] * (last / now) ** min(power, 30) * max(spread, 1)
+        limits.require("terms", forecast, "A polynomial in this derivation")
 
 
 def _least_multiple(a: Polynomial, b: Polynomial) -> Polynomial:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from symrel import runtime
 from symrel.algebra import dense
 from symrel.algebra.minors import Row as Row
+from symrel.algebra.minors import bordered_minors
 from symrel.algebra.polynomials import (
     Polynomial,
     cancel,
@@ -22,9 +23,10 @@ from symrel.algebra.polynomials import (
     words,
 )
 from symrel.algebra.rational import Field, RationalFunction, add_all, common_denominator
-from symrel.algebra.recurrence import cramer_minors, primitive
+from symrel.algebra.recurrence import primitive, smallest_core
 
 _MULTIPLIERS_KEPT = 4
+_MOST_ROWS_FOR_MINORS = 9
 _PRODUCTS_PER_CALL = 50
 _SECONDS_UNWATCHED = 0.02
 
@@ -221,16 +223,27 @@ def null_vector(rows: Sequence[Row], field: Field) -> Vector:
 def last_ratio(rows: Sequence[Row], field: Field) -> RationalFunction:
     """The last but one entry of the `null_vector` over the last, without finding the others.
 
-    Each method is the quickest somewhere: a dense solver for numbers, a recurrence and minors
-    wherever few unknowns stay free, and row reduction for the rest, such as stars and trees with s.
+    Each method is the quickest somewhere:
+
+    - A dense solver, for numbers.
+    - A recurrence, wherever it leaves a small core: grids, queues and most small chains.
+    - Minors, for a core of k rows at up to k 2^k products. Within the bound, row reduction took 1.1
+      to 27 times as long on each chain tried that took over 10 ms. They are up to 3 times quicker
+      with a variable set to 1, but it takes as long to put it back.
+    - Row reduction, for a larger core (half the time of the whole matrix, on queues), and where
+      there is none, as for stars and trees with s.
+
     Evaluating at points modulo primes is not: on a ladder of 181 states the evaluations alone,
     vectorised, took twice as long as the whole recurrence.
     """
-    last = len(rows)
     if vector := _in_numbers(rows, field):
-        return field.quotient(vector[last - 1], vector[last])
-    if minors := cramer_minors(rows, field.one):
-        return field.quotient(*minors)
+        return field.quotient(vector[len(rows) - 1], vector[len(rows)])
+    core = smallest_core(rows, field.one)
+    if core and len(core) <= _MOST_ROWS_FOR_MINORS:
+        bottom, top = bordered_minors(core, field.one)
+        return field.quotient(-top, bottom)
+    rows = core or rows
+    last = len(rows)
     rows, grades = _dehomogenised(rows)
     reduction = _Reduction(rows, last - 1)
     for _ in reduction.pivots():

@@ -15,34 +15,30 @@ from symrel.algebra.polynomials import Polynomial, meter, multiply
 Row = dict[int, Polynomial]
 """The entries of a row that are not zero, by column."""
 
+_FEW_ROWS = 3
 
-def minors_by_columns(
-    rows: Sequence[Row], shared: Sequence[int], borders: Sequence[int], one: Polynomial
-) -> list[Polynomial]:
-    """The determinants of the `shared` columns with each of the `borders`, up to one sign.
 
-    All but the last step is shared, which is best where the borders hold most of the terms.
+def bordered_minors(rows: Sequence[Row], one: Polynomial) -> list[Polynomial]:
+    """Of n rows and n + 1 columns, the determinants without the last column and the last but one.
+
+    They are right up to one sign. By columns, they share all but the last step, and that is best
+    for a full matrix. By rows they took down to half as long where there are zeros.
     """
-    columns = {j: {i: x[j] for i, x in enumerate(rows) if j in x} for j in (*shared, *borders)}
-    whole = 2 ** len(rows) - 1
-    ends = [columns[j] for j in borders]
+    size = len(rows)
+    whole, zero = 2**size - 1, 0 * one
+    if size > _FEW_ROWS and any(len(row) <= size for row in rows):
+        masks = [whole >> 1 | 1 << j for j in (size - 1, size)]
+        minors = _minors(rows, {*masks}, one)
+        return [minors.get(mask, zero) for mask in masks]
+    columns = [{i: row[j] for i, row in enumerate(rows) if j in row} for j in range(size + 1)]
+    ends = columns[-2:]
     wanted = {whole ^ 1 << i for end in ends for i in end}
-    minors = _minors([columns[j] for j in shared], wanted, one, sum(map(_terms, ends)))
-    return [_expanded(minors, end, {whole}).get(whole, 0 * one) for end in ends]
-
-
-def minors_by_rows(
-    rows: Sequence[Row], shared: Sequence[int], borders: Sequence[int], one: Polynomial
-) -> list[Polynomial]:
-    """The same a row at a time. On the sparse cores of grids it takes down to half as long."""
-    places = {j: place for place, j in enumerate((*shared, *borders))}
-    wanted = [2 ** len(shared) - 1 | 1 << places[j] for j in borders]
-    minors = _minors([{places[j]: x for j, x in row.items()} for row in rows], {*wanted}, one)
-    return [minors.get(mask, 0 * one) for mask in wanted]
+    minors = _minors(columns[:-2], wanted, one, sum(map(_terms, ends)))
+    return [_expanded(minors, end, {whole}).get(whole, zero) for end in ends]
 
 
 def _minors(
-    lines: list[Row], wanted: set[int], one: Polynomial, terms_after: int = 0
+    lines: Sequence[Row], wanted: set[int], one: Polynomial, terms_after: int = 0
 ) -> dict[int, Polynomial]:
     """The wanted minors that are not plainly 0. `terms_after` will be multiplied by them later."""
     lines = sorted(lines, key=_terms, reverse=True)

@@ -2,7 +2,7 @@
 
 In a banded chain, the equation of each state gives the value of its neighbour from those before
 it, and divides by one rate. So a few free unknowns determine all the others, with no gcd and no
-product of two long polynomials, and as few equations are left, for an expansion in minors.
+product of two long polynomials, and as few equations are left: the core.
 """
 
 from __future__ import annotations
@@ -14,38 +14,36 @@ from functools import reduce
 from typing import NamedTuple
 
 from symrel import limits, runtime
-from symrel.algebra.minors import Row, minors_by_columns, minors_by_rows
+from symrel.algebra.minors import Row
 from symrel.algebra.polynomials import Polynomial, divide, gcd, meter, multiply, words
 
 _Wave = dict[int, int]
 """Steps that do not need each other: each column, with the row that gives its unknown."""
 
-_MOST_FREE = 8
+_FEW_FREE, _MOST_FREE = 8, 14
 _MOST_TRIED = 12
 """The candidates for each free unknown."""
-_LONG_CORE = 2000
+_LONG_CORE, _VAST_CORE = 2000, 30_000
 _CLEAR_GAIN = 2 / 3
 _SHORT = 40
 _TERMS_UNWATCHED = 2000
 _SECONDS_PER_PAIR = 1.2e-8
 
 
-def cramer_minors(rows: Sequence[Row], one: Polynomial) -> tuple[Polynomial, Polynomial] | None:
-    """The last two of n + 1 unknowns in n equations, up to a factor, if a recurrence gives them.
+def smallest_core(rows: Sequence[Row], one: Polynomial) -> list[Row] | None:
+    """Few equations that give the same ratio of the last two of n + 1 unknowns as these n do.
 
-    Two things gained nothing over the whole. With one variable set to 1 the minors are up to 3
-    times quicker, but it takes as long to put it back. With polynomials packed into integers a
-    ladder of 60 states takes half the time, but one of 600 no less.
+    With polynomials packed into integers, a ladder of 60 states took half the time, but one of 600
+    no less.
     """
-    if (core := _core(rows, one, by_one_rate=False)) is None:
-        return None
-    expand, last = minors_by_columns, len(rows)
-    if core.free[1:] and core.cost > _LONG_CORE:
-        other = _core(rows, one, by_one_rate=True)
-        if other and other.cost < _CLEAR_GAIN * core.cost:
-            core, expand = other, minors_by_rows
-    first, second = expand(core.rows, core.free, (last - 1, last), one)
-    return -second, first
+    core = _core(rows, one, by_one_rate=False)
+    if core and len(core) > 2 and _cost(core) > _LONG_CORE:
+        rivals = [_core(rows, one, by_one_rate=True)]
+        if _cost(core) > _VAST_CORE:
+            rivals.append(_core(rows[::-1], one, by_one_rate=False))
+        best = min(filter(None, rivals), key=_cost, default=core)
+        return best if _cost(best) < _CLEAR_GAIN * _cost(core) else core
+    return core
 
 
 def primitive(row: Row) -> tuple[Row, Polynomial]:
@@ -58,35 +56,29 @@ def primitive(row: Row) -> tuple[Row, Polynomial]:
     return {j: divide(entry, content) for j, entry in row.items()}, content
 
 
-class _Core(NamedTuple):
-    """The equations that a recurrence leaves."""
-
-    rows: list[Row]
-    free: list[int]
-
-    @property
-    def cost(self) -> float:
-        """A ranking of one matrix's cores, fitted to grids, queues and priority repair."""
-        return sum(sum(map(len, row.values())) for row in self.rows) * 1.5 ** len(self.free)
+def _cost(core: list[Row]) -> float:
+    """A ranking of one matrix's cores, fitted to grids, queues and priority repair."""
+    return sum(sum(map(len, row.values())) for row in core) * 1.5 ** (len(core) - 1)
 
 
-def _core(rows: Sequence[Row], one: Polynomial, *, by_one_rate: bool) -> _Core | None:
+def _core(rows: Sequence[Row], one: Polynomial, *, by_one_rate: bool) -> list[Row] | None:
     last = len(rows)
     if (recurrence := _find_recurrence(rows, last - 1, by_one_rate)) is None:
         return None
+    places = {j: place for place, j in enumerate([*recurrence.free, last - 1, last])}
     remaining = _remaining_rows(rows, recurrence.waves, one)
-    if not recurrence.free:
-        return _Core(remaining, [])
-    remaining = [primitive(row)[0] if row else row for row in remaining]
+    core = [{places[j]: entry for j, entry in row.items() if entry} for row in remaining]
+    if not (free := len(recurrence.free)):
+        return core
+    core = [primitive(row)[0] if row else row for row in core]
     # FLINT multiplies in an array, several times as fast, if the degrees are low. The last two
     # columns give up the same monomial, so that their ratio stays as it is.
     monomials: Row = {}
-    for row in remaining:
+    for row in core:
         for j, entry in row.items():
-            k = min(j, last - 1)
+            k = min(j, free)
             monomials[k] = monomials[k].gcd(entry) if k in monomials else entry.term_content()
-    lowered = [{j: x / monomials[min(j, last - 1)] for j, x in row.items()} for row in remaining]
-    return _Core(lowered, recurrence.free)
+    return [{j: entry / monomials[min(j, free)] for j, entry in row.items()} for row in core]
 
 
 class _Recurrence(NamedTuple):
@@ -98,9 +90,8 @@ class _Recurrence(NamedTuple):
 def _find_recurrence(rows: Sequence[Row], columns: int, by_one_rate: bool) -> _Recurrence | None:
     """A recurrence for the first `columns` unknowns, if few must be left free.
 
-    A grid of side n needs about n of them, and k of them cost up to k 2^k products in
-    the minors. Within the bound, row reduction took 1.1 to 27 times as long on each chain
-    tried that took over 10 ms: grids, tandem queues, random diagrams and general laws.
+    A grid of side n needs about n of them. Past a few, it must take out most of the unknowns, or
+    its dense core is no better than the sparse whole.
 
     `by_one_rate` divides only by multiples of the commonest rate. That follows the lines of a grid,
     so it leaves more unknowns free, but in shorter and sparser equations.
@@ -124,10 +115,11 @@ def _find_recurrence(rows: Sequence[Row], columns: int, by_one_rate: bool) -> _R
         for i in users[column]:
             unknown[i] -= 1
     search.follow([i for i, count in enumerate(unknown) if count == 1])
-    while search.waiting and len(free) < _MOST_FREE and any(search.unknown):
+    most = min(max(_FEW_FREE, columns // 6), _MOST_FREE)
+    while search.waiting and len(free) < most and any(search.unknown):
         column, search = search.best_freed()
         free.append(column)
-    return None if search.waiting or len(free) > _MOST_FREE else _Recurrence(search.waves, free)
+    return None if search.waiting or len(free) > most else _Recurrence(search.waves, free)
 
 
 def _multiples_of_commonest(rows: Sequence[Row]) -> set[int]:
@@ -240,8 +232,7 @@ def _remaining_rows(rows: Sequence[Row], waves: list[_Wave], one: Polynomial) ->
         if meter.seconds > start:  # the polynomials are long enough to be watched
             lengths[number] = max((len(x) for j in wave for x in given[j][0].values()), default=1)
             _refuse_hopeless(lengths, number, len(waves), [rows[i] for i in others])
-    remaining = (substituted(i, denominator) for i in others)
-    return [{j: entry for j, entry in row.items() if entry} for row in remaining]
+    return [substituted(i, denominator) for i in others]
 
 
 def _refuse_hopeless(lengths: dict[int, int], now: int, last: int, others: list[Row]) -> None:

@@ -6,7 +6,7 @@ import pytest
 import sympy
 from sympy.abc import a, b, c
 
-from symrel.algebra import modular, recurrence
+from symrel.algebra import elimination, modular, recurrence
 from symrel.algebra.elimination import determinant, last_ratio, solve_linear
 from symrel.algebra.rational import Field, RationalFunction, add_all
 
@@ -59,7 +59,8 @@ def test_one_ratio_by_a_recurrence_by_minors_and_by_reduction(entries, size, see
     polynomials = [{j: entry.numerator for j, entry in row.items()} for row in rows]
     is_singular = numbers[:, :size].det(method="domain-ge") == 0
     expected = None if is_singular else numbers[:, :size].LUsolve(-numbers[:, size])[-1]
-    for _ in range(2):
+    for most_rows in (9, 9, 0):
+        monkeypatch.setattr(elimination, "_MOST_ROWS_FOR_MINORS", most_rows)
         if is_singular:
             with pytest.raises(ZeroDivisionError):
                 last_ratio(polynomials, FIELD)

@@ -60,7 +60,7 @@ class RandomPoint:
 
 def value_at(polynomial: Polynomial, point: Sequence[flint.fmpz | int]) -> int:
     """The residue of a polynomial. At a high degree its exact value would be slow to find."""
-    if polynomial.total_degree() <= _HIGHEST_EXACT_DEGREE:
+    if len(polynomial) < 3 or max(polynomial.degrees()) <= _HIGHEST_EXACT_DEGREE:
         return int(polynomial(*point) % PRIME)
     ring: Any = flint.nmod_mpoly_ctx.get(polynomial.context().names(), modulus=PRIME)
     return int(ring.from_dict({k: int(c % PRIME) for k, c in polynomial.terms()})(*map(int, point)))

@@ -181,7 +181,7 @@ class _Lumped:
         size = len(self._rows)
         earned, scale = self._scaled(amounts)
         start, whole = common_denominator(self.field, self._start)
-        rows = [*_with_column(self._rows, size + 1, earned), {**start, size: -whole}]
+        rows = [*_with_columns(self._rows, {size + 1: earned}), {**start, size: -whole}]
         return last_ratio(rows, self.field) / self.field.element(scale)
 
     def totals(
@@ -189,7 +189,7 @@ class _Lumped:
     ) -> tuple[list[RationalFunction], RationalFunction]:
         size, element = len(self._rows), self.field.element
         earned, scale = self._scaled(amounts)
-        vector = null_vector(_with_column(self._rows, size, earned), self.field)
+        vector = null_vector(_with_columns(self._rows, {size: earned}), self.field)
         return [element(vector[i]) for i in range(size)], element(vector[size]) * element(scale)
 
     def average(
@@ -203,8 +203,7 @@ class _Lumped:
         # The average g solves Q h + earned - g spent = 0, in which the last h may be taken as 0.
         size = len(self._rows)
         (earned, below), (spent, above) = self._scaled(amounts), self._scaled(times)
-        rows = [{j: x for j, x in row.items() if j != size - 1} for row in self._rows]
-        rows = _with_column(_with_column(rows, size - 1, spent), size, earned)
+        rows = _with_columns(self._rows, {size - 1: spent, size: earned})
         return last_ratio(rows, self.field) * self.field.quotient(-above, below)
 
     @cached_property
@@ -239,7 +238,7 @@ class _Lumped:
     def _visits(self) -> tuple[Vector, RationalFunction]:
         size, element = len(self._rows), self.field.element
         start, whole = common_denominator(self.field, self._start)
-        visits = null_vector(_with_column(self._balances, size, start), self.field)
+        visits = null_vector(_with_columns(self._balances, {size: start}), self.field)
         return visits, element(visits[size]) * element(whole)
 
     def _scaled(self, amounts: Mapping[int, RationalFunction]) -> tuple[Row, Polynomial]:
@@ -259,8 +258,15 @@ class _Lumped:
         return self.field.quotient(weights.dot(earned), scale)
 
 
-def _with_column(rows: list[Row], column: int, entries: Row) -> list[Row]:
-    return [{**row, column: entries[i]} if i in entries else row for i, row in enumerate(rows)]
+def _with_columns(rows: list[Row], columns: Mapping[int, Row]) -> list[Row]:
+    """A copy in which some columns are added or replaced."""
+    rows = [*map(dict, rows)]
+    for j, column in columns.items():
+        for row in rows:
+            row.pop(j, None)
+        for i, entry in column.items():
+            rows[i][j] = entry
+    return rows
 
 
 def _merged(

@@ -35,6 +35,7 @@ _WORDS_FOR_SHORT_FACTORING = 4_000
 _WORDS_FOR_SHORT_COMPOSING = 10_000
 _DEGREE_FOR_SHORT_FACTORING = 150
 _MOST_WORDS_TO_FACTOR = 100_000
+_SMALL_PRIMES = flint.fmpz.primorial_ui(256)
 
 
 class _Meter:
@@ -161,8 +162,8 @@ def gcd(a: Polynomial, b: Polynomial) -> Polynomial:
     first, second = a.term_content(), b.term_content()
     a, b = sorted((a / first, b / second), key=len)
     monomial = first.gcd(second)
-    if _are_coprime(a, b):
-        return monomial
+    if _seem_coprime(a, b):  # FLINT soon sees that, so it needs no process of its own
+        return monomial * a.gcd(b)
     if divide(b, a) is not None:
         return monomial * _positive(a)
     meter.charge(_SECONDS_PER_WORD_OF_GCD * (words(a) + words(b)))
@@ -373,10 +374,16 @@ def _large_point(variables: int) -> list[flint.fmpz]:
     return [flint.fmpz(draw.getrandbits(61)) for _ in range(variables)]
 
 
-def _are_coprime(a: Polynomial, b: Polynomial) -> bool:
-    """A common factor would leave a large common divisor in the values at a large point."""
+def _seem_coprime(a: Polynomial, b: Polynomial) -> bool:
+    """A common factor would leave a large common divisor in the values at a large point.
+
+    Small primes do not count: with rates such as 2x, 3x, ..., any two values share high powers.
+    """
     point = _large_point(a.context().nvars())
-    return bool(a(*point).gcd(b(*point)).bit_length() < 24)
+    common = a(*point).gcd(b(*point))
+    while common and (small := common.gcd(_SMALL_PRIMES)) > 1:
+        common //= small
+    return bool(0 < common.bit_length() < 24)
 
 
 def _is_plainly_irreducible(polynomial: Polynomial) -> bool:

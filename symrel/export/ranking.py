@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 import sympy
 
 from symrel import runtime
+from symrel.algebra.rational import RationalFunction
 from symrel.errors import InputError, SymrelError
 from symrel.estimate import Estimate
 from symrel.export.report import write_document
@@ -33,7 +34,7 @@ from symrel.export.table import (
 from symrel.formula.forms.choose import make_form
 from symrel.formula.formula import Formula
 from symrel.formula.plain_text import plain_text
-from symrel.formula.solutions import as_rational, term_count
+from symrel.formula.solutions import term_count
 from symrel.model import settings
 from symrel.model.model import Model, Settings
 from symrel.model.specification import START
@@ -259,8 +260,8 @@ def comparison_blocks(comparison: Comparison, *, is_typeset: bool) -> list[Block
             blocks.append(Lines([said]))
     for pair, rivals in zip(comparison.pairs, comparison._rivals.values(), strict=True):
         blocks.append(Lines([*_findings(pair, finder)]))
-        gap = as_rational(rivals.difference)
-        if gap and gap.free_symbols and gap.size <= _MOST_TERMS_SHOWN:
+        gap = rivals.difference
+        if isinstance(gap, RationalFunction) and gap.free_symbols and gap.size <= _MOST_TERMS_SHOWN:
             blocks.append(Formulas([("", make_form(gap))], Name("difference")))
     return blocks
 

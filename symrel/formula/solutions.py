@@ -27,13 +27,17 @@ Point: TypeAlias = Mapping[sympy.Symbol, sympy.Expr]
 """Exact values for symbols."""
 
 _FORECAST_MARGIN = 20
-_SECONDS_PER_WORK = 8e-10
-"""Work is the terms of the answer, times those of its steps, times the pivots, which set the length
-of its coefficients. No long expansion has been quicker, except in two rates: five times."""
-_SPEED_IN_TWO_RATES = 5
+_SECONDS_PER_WORK = {2: 1.2e-11, 3: 6e-11, 4: 2e-10}
+"""By the number of rates. Work is the terms of the answer times the square of those of its steps,
+which stand for the products and for the length of their factors. It is fitted to the slowest of
+grids and queues, whose last gcd may take most of the time."""
+_NARROW, _SECONDS_PER_NARROW_WORK = 10, 4e-12
+"""With so few terms for each state, as in a ladder, no two long polynomials are multiplied."""
 _SHARE_FOR_EXPANDING = 0.8
 _WORK_FOR_EXPANDING = 0.25
 """Of the limit on seconds. Being far less, it is this count that ends an attempt, not the clock."""
+_SHARE_FOR_A_PROOF = 1 / 8
+"""Of that count, where values at points can take the place of a proof."""
 _HIGHEST_POWER = 64
 _MANY_TERMS = 20_000
 
@@ -87,16 +91,7 @@ class Steps:
         """The reduced quotient; None past a limit, and at once if it is forecast to be far past."""
         bounds = limits.current()
         if bounds not in self._outcomes:
-            quotient = None
-            if not self._is_far_past(bounds):
-                share = replace(bounds, seconds=_SHARE_FOR_EXPANDING * runtime.seconds_left())
-                with (
-                    share,
-                    meter.at_most(_WORK_FOR_EXPANDING * bounds.seconds),
-                    suppress(LimitError),
-                ):
-                    quotient = self.expand()
-            self._outcomes[bounds] = quotient
+            self._outcomes[bounds] = None if self._is_far_past(bounds) else _attempted(self.expand)
         return self._outcomes[bounds]
 
     def _is_far_past(self, bounds: limits.Limits) -> bool:
@@ -105,11 +100,11 @@ class Steps:
         has_transforms = not all(x.is_Symbol for x in self.definitions.generators)
         if has_transforms or any(len(rate.denominator) > 1 for rate in rates):
             return False
-        terms = self.definitions.expanded_terms
-        seconds = terms * self.definitions.size * len(self.definitions.pivots) * _SECONDS_PER_WORK
-        if len(self.definitions.generators) <= 2:
-            seconds /= _SPEED_IN_TWO_RATES
-        is_slow = seconds > _WORK_FOR_EXPANDING * bounds.seconds
+        terms, size = self.definitions.expanded_terms, self.definitions.size
+        pace = _SECONDS_PER_WORK[min(max(len(self.definitions.generators), 2), 4)]
+        if size <= _NARROW * len(self.definitions.pivots):
+            pace = _SECONDS_PER_NARROW_WORK
+        is_slow = terms * size**2 * pace > _WORK_FOR_EXPANDING * bounds.seconds
         return is_slow or terms > _FORECAST_MARGIN * bounds.terms
 
 
@@ -129,8 +124,24 @@ class Combination:
         """Its own formula, with a nameless symbol for each part."""
         return Explicit(self.expr.xreplace({key: sympy.Dummy() for key in self.parts}))
 
+    @cached_property
+    def promptly_expanded(self) -> RationalFunction | None:
+        """The reduced quotient, if that is little work."""
+        bounds = limits.current()
+        with replace(bounds, seconds=_SHARE_FOR_A_PROOF * bounds.seconds):
+            return _attempted(lambda: as_rational(self))
+
 
 Solution: TypeAlias = RationalFunction | Steps | Explicit | Inverse | Numerical | Combination
+
+
+def _attempted(expand: Callable[[], RationalFunction | None]) -> RationalFunction | None:
+    """An expansion within its share of the limits, or None."""
+    bounds = limits.current()
+    share = replace(bounds, seconds=_SHARE_FOR_EXPANDING * runtime.seconds_left())
+    with share, meter.at_most(_WORK_FOR_EXPANDING * bounds.seconds), suppress(LimitError):
+        return expand()
+    return None
 
 
 def leaves(solution: Solution) -> Iterator[Solution]:
@@ -205,7 +216,8 @@ def open_laws(*solutions: Solution) -> set[str]:
 
 def term_count(solution: Solution) -> int:
     """The terms in all its quotients of polynomials; for steps, the forecast of them."""
-    forecasts = (int(min(x.definitions.expanded_terms, 1e18)) for x in stepwise_parts(solution))
+    steps = (part.definitions for part in stepwise_parts(solution))
+    forecasts = (max(int(min(x.expanded_terms, 1e18)), x.size) for x in steps)
     quotients = (leaf.size for leaf in leaves(solution) if isinstance(leaf, RationalFunction))
     return sum(quotients) + sum(forecasts)
 
@@ -248,6 +260,23 @@ def as_rational(solution: Solution) -> RationalFunction | None:
             known = {key: value for key, value in values.items() if value is not None}
             return _combine(expr, known) if len(known) == len(values) else None
     return None
+
+
+def as_rational_for_proof(solution: Solution) -> RationalFunction | None:
+    """As `as_rational`, where values at points will do if long quotients would be multiplied."""
+    if isinstance(solution, Combination):
+        return solution.promptly_expanded
+    return as_rational(solution)
+
+
+def simplest(solution: Combination) -> Solution:
+    """One quotient if that is little work, and otherwise the combination as it is."""
+    return solution if (quotient := solution.promptly_expanded) is None else quotient
+
+
+def difference(first: Solution, second: Solution) -> Solution:
+    a, b = sympy.Dummy(), sympy.Dummy()
+    return simplest(Combination(a - b, {a: first, b: second}))
 
 
 def as_one_step(solution: Solution) -> Step | None:

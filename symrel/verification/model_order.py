@@ -18,15 +18,15 @@ from symrel.algebra.rational import RationalFunction
 from symrel.errors import InputError, SymrelError, UnsupportedError
 from symrel.formula.evaluation import plainly_positive
 from symrel.formula.solutions import (
-    Combination,
     Explicit,
     Point,
     Solution,
-    as_rational,
+    difference,
     free_symbols,
     is_infinite,
     numerical_parts,
     open_laws,
+    term_count,
 )
 from symrel.model.model import Model
 from symrel.model.variants import fixed
@@ -44,7 +44,7 @@ from symrel.solve.decisions.sign_changes import (
     sign_change,
     written_out,
 )
-from symrel.solve.measure_expressions import solve_expression
+from symrel.solve.measure_expressions import solve_expression, solve_in_steps
 from symrel.verification.decision.comparison import Decision, undecided
 from symrel.verification.decision.identities import identical
 from symrel.verification.decision.inequalities import never_below, proved_sign
@@ -61,6 +61,7 @@ from symrel.verification.verdict import Trial, Witness
 
 Order: TypeAlias = Literal[">", "<", "=", "depends", "undecided"]
 _FEW_POINTS = 10
+_LONG_QUOTIENT = 5000
 _ORDER_OF_SIGN: dict[int, Order] = {1: ">", -1: "<", 0: "="}
 
 
@@ -110,11 +111,7 @@ class Rivals:
         infinite = [*map(_infinity, self.solutions)]
         if any(infinite):
             return Explicit(infinite[0] - infinite[1] if len({*infinite}) > 1 else sympy.S.Zero)
-        quotients = [x for x in map(as_rational, self.solutions) if x is not None]
-        if len(quotients) == 2:
-            return quotients[0] - quotients[1]
-        a, b = sympy.Dummy(), sympy.Dummy()
-        return Combination(a - b, {a: first, b: second})
+        return difference(first, second)
 
     @cached_property
     def sign(self) -> int | None:
@@ -150,7 +147,8 @@ class Rivals:
     @cached_property
     def _shortfalls(self) -> list[Decision]:
         concrete, laws = self.with_laws()
-        first, second = concrete.solutions
+        models = concrete.first, concrete.second
+        first, second = map(_quick_to_evaluate, models, self.measures)
         judge = _at_a_few_points if any(map(numerical_parts, (first, second))) else never_below
         return [judge(*x, concrete.region).given(laws) for x in [(first, second), (second, first)]]
 
@@ -237,6 +235,13 @@ class Rivals:
     def _symbols(self) -> list[sympy.Symbol]:
         """Time comes first, since a crossing is best told as a time."""
         return ordered(free_symbols(self.difference))[::-1]
+
+
+def _quick_to_evaluate(model: Model, measure: sympy.Expr) -> Solution:
+    """The solution; as steps if it is long, since they give a value many times sooner."""
+    solution = solve_expression(model, measure)
+    is_long = term_count(solution) > _LONG_QUOTIENT
+    return solve_expression(model, measure, path=solve_in_steps) if is_long else solution
 
 
 def _at_a_few_points(upper: Solution, lower: Solution, region: Region) -> Decision:

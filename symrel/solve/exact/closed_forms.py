@@ -84,6 +84,7 @@ def solve_in_steps(model: Model, measure: Measure, at: sympy.Expr = s) -> Soluti
     if not isinstance(answer, Step):
         return answer
     twin = replace(model)  # whatever keeps this solution must not keep the model alive
+    _work[twin] = _work[model]
 
     def expand() -> RationalFunction:
         quotient = solve(twin, measure, at)

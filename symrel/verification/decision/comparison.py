@@ -14,10 +14,9 @@ from symrel.errors import SymrelError
 from symrel.estimate import Estimate
 from symrel.formula.evaluation import exact_value
 from symrel.formula.solutions import (
-    Combination,
     Numerical,
     Solution,
-    as_rational,
+    difference,
     has_long_steps,
     leaves,
     open_laws,
@@ -232,8 +231,7 @@ def _refuted(printed: Solution, correct: Solution, model: Model, digits: int) ->
 
 def _refuted_by_difference(printed: Solution, correct: Solution, model: Model) -> Decision | None:
     """A difference too small to show beside the values, or one that needs extreme rates."""
-    a, b, x, y = as_rational(printed), as_rational(correct), sympy.Dummy(), sympy.Dummy()
-    gap = Combination(x - y, {x: printed, y: correct}) if a is None or b is None else a - b
+    gap = difference(printed, correct)
     symbols, region = symbols_of(printed, correct), region_of(model)
     points = [*region.simple(symbols, 1), *region.scattered(symbols, 8, decades=7)]
     for point, excess, true in value_pairs(gap, correct, points, 6):

@@ -19,11 +19,11 @@ from symrel.estimate import Estimate
 from symrel.formula.ball_arithmetic import Balls
 from symrel.formula.inversion import closed_form, initial_value, is_invertible, pole_factors
 from symrel.formula.solutions import (
-    Combination,
     Inverse,
     Point,
     Solution,
-    as_rational,
+    as_rational_for_proof,
+    difference,
     free_symbols,
     terms_of,
 )
@@ -79,8 +79,7 @@ def never_below(
     """
     if region.is_empty:
         return undecided(why_empty(region))
-    a, b = sympy.Dummy(), sympy.Dummy()
-    gap = Combination(a - b, {a: upper, b: lower})
+    gap = difference(upper, lower)
     sign, method = proved_sign(gap, region)
     if sign in (0, 1):
         return Decision("holds", method, "The difference is proved never to be negative.")
@@ -157,7 +156,7 @@ class Survey:
 
         If `guide` is a quotient of polynomials, each stretch between its roots is visited.
         """
-        rational = None if guide is None else as_rational(guide)
+        rational = None if guide is None else as_rational_for_proof(guide)
         for base in self.points(self.symbols - {x}, most):
             spans = self._region.spans(x, base)
             decades = max(self._decades, decades_of(base.values()))
@@ -256,7 +255,7 @@ def proved_sign(solution: Solution, region: Region) -> tuple[int | None, Method]
 
     The method is that of the proof, or of the attempt; it is empty if none applies.
     """
-    rational = as_rational(solution)
+    rational = as_rational_for_proof(solution)
     if rational is not None and is_in_symbols(rational):
         return sign_in(rational, region), "exact"
     rational = rational or _in_exponentials(solution)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import sympy
 
 from symrel.errors import InputError
-from symrel.formula.solutions import Combination, Explicit, Solution, as_rational
+from symrel.formula.solutions import Combination, Explicit, Solution, simplest
 from symrel.model.model import Model
 from symrel.notation.reading.statements import Sign, read_statement
 from symrel.readers.toml import Keys
@@ -142,8 +142,8 @@ def _check_ratio(claim: Claim) -> Verdict:
         since = {x: value for x, value in first.fixed.items() if x not in model.fixed}
         mine, theirs = sympy.symbols("first second", cls=sympy.Dummy)
         solutions = replace(rivals.at(since), first=first).solutions
-        whole = Combination(mine / theirs, dict(zip((mine, theirs), solutions, strict=True)))
-        return as_rational(whole) or whole
+        parts = dict(zip((mine, theirs), solutions, strict=True))
+        return simplest(Combination(mine / theirs, parts))
 
     number = PrintedNumber.of(node)
     if number and not symbols_of(ratio(model)):

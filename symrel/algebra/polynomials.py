@@ -34,6 +34,7 @@ _WORDS_WORTH_KEEPING = 200
 _WORDS_FOR_SHORT_FACTORING = 4_000
 _WORDS_FOR_SHORT_COMPOSING = 10_000
 _DEGREE_FOR_SHORT_FACTORING = 150
+_DEGREE_FOR_FEW_SUBSETS = 12
 _MOST_WORDS_TO_FACTOR = 100_000
 _SMALL_PRIMES = flint.fmpz.primorial_ui(256)
 
@@ -173,7 +174,7 @@ def gcd(a: Polynomial, b: Polynomial) -> Polynomial:
 def factor(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
     """The constant and the irreducible factors; only square-free ones if it is vast."""
     size = words(polynomial) if len(polynomial) > 1 else 0
-    if size <= _WORDS_WORTH_KEEPING:
+    if size <= _WORDS_WORTH_KEEPING and not _may_split_finely(polynomial):
         return interruptible.call(_factor, polynomial, "factor", is_long=False)
     return _factor_long(_Key(len(polynomial), polynomial.context(), polynomial), size)
 
@@ -190,16 +191,66 @@ class _Key:
 @lru_cache(maxsize=32)  # the measures of one model share a denominator
 def _factor_long(key: _Key, size: int) -> tuple[int, list[tuple[Polynomial, int]]]:
     polynomial = key.polynomial
-    if size > _WORDS_FOR_SHORT_FACTORING:
-        monomial = polynomial.term_content()
-        rest = _positive(polynomial / monomial)
+    is_long, may_split = size > _WORDS_FOR_SHORT_FACTORING, _may_split_finely(polynomial)
+    if is_long or may_split:
+        rest = _positive(polynomial / polynomial.term_content())
+        constant, powers = _factor(polynomial / rest, "factor")
         if _is_plainly_irreducible(rest):
-            constant, powers = _factor(polynomial / rest, "factor")
             return constant, [*powers, (rest, 1)]
+        if may_split and size <= _MOST_WORDS_TO_FACTOR:
+            if _is_plane_curve(rest):
+                powers += interruptible.call(_factor_shifted, rest, is_long=is_long)
+                return constant, powers
+            if parts := _content_and_rest(rest):  # either may be a plane curve
+                return constant, [*powers, *(x for part in parts for x in factor(part)[1])]
     method = "factor" if size <= _MOST_WORDS_TO_FACTOR else "factor_squarefree"
-    return interruptible.call(
-        _factor, polynomial, method, is_long=size > _WORDS_FOR_SHORT_FACTORING
-    )
+    return interruptible.call(_factor, polynomial, method, is_long=is_long)
+
+
+def _may_split_finely(polynomial: Polynomial) -> bool:
+    """Whether FLINT may have too many subsets to try.
+
+    In two variables it factors at 0 in one of them, and then tries each subset of the factors. A
+    chain that lacks one rate often gives a product of linear ones: 30 of them take many minutes.
+    """
+    if len(polynomial) < 3 or polynomial.total_degree() <= _DEGREE_FOR_FEW_SUBSETS:
+        return False
+    degrees = [n for n in (polynomial / polynomial.term_content()).degrees() if n]
+    if sum(n > _DEGREE_FOR_FEW_SUBSETS for n in degrees) < 2:
+        return False
+    return len(degrees) > 2 or not is_homogeneous(polynomial)
+
+
+def _content_and_rest(polynomial: Polynomial) -> tuple[Polynomial, Polynomial] | None:
+    """All the factors that lack one of its variables, and the others."""
+    for i in (i for i, n in enumerate(polynomial.degrees()) if n):
+        content = gcd(polynomial.subs({i: 0}), polynomial.subs({i: 101}))
+        if not content.is_constant() and (rest := divide(polynomial, content)) is not None:
+            return content, rest
+    return None
+
+
+def _is_plane_curve(polynomial: Polynomial) -> bool:
+    """Whether it is in two variables, or homogeneous in three; and short with all its terms."""
+    variables = sum(n > 0 for n in polynomial.degrees())
+    is_plane = variables == 2 or (variables == 3 and is_homogeneous(polynomial))
+    return is_plane and polynomial.total_degree() <= _DEGREE_FOR_SHORT_FACTORING
+
+
+def _factor_shifted(curve: Polynomial) -> list[tuple[Polynomial, int]]:
+    """The factors of a plane curve that no term divides, found with the origin moved."""
+    variables = curve.context().gens()
+    x, y, *unit = (i for i, n in enumerate(curve.degrees()) if n)
+
+    def moved(polynomial: Polynomial, sign: int) -> Polynomial:
+        shifts = {x: 101 * sign, y: 127 * sign}
+        return polynomial.compose(*(v + shifts.get(i, 0) for i, v in enumerate(variables)))
+
+    _, shifted = _factor(moved(curve.subs(dict.fromkeys(unit, 1)), 1), "factor")
+    powers = [(moved(p, -1), n) for p, n in shifted]
+    if unit:
+        powers = [(homogenised(p, unit[0], p.total_degree()), n) for p, n in powers]
+    return [(_positive(p), n) for p, n in powers]
 
 
 def is_homogeneous(polynomial: Polynomial) -> bool:

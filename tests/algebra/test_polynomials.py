@@ -1,5 +1,6 @@
 """Every route through the polynomial arithmetic against FLINT's plain operations."""
 
+import math
 import random
 
 import flint
@@ -149,3 +150,12 @@ def test_a_variable_that_was_set_to_1_is_put_back(power):
     w, x, y, z = flint.fmpz_mpoly_ctx.get(("x", 4), "lex").gens()
     whole = x * (w + 2 * x - 3 * y + 5 * z) ** power
     assert homogenised(whole.subs({1: 1}), 1, power + 1) == whole
+
+
+@pytest.mark.parametrize("others", [[], [x + y + z, x + y + z, y], [x + 1], [z + 1, x + 2 * z]])
+@pytest.mark.parametrize("slope", [y, 1])
+def test_a_curve_that_splits_into_thirty_lines_on_an_axis_is_factored(others, slope):
+    curve = math.prod(x + k * slope for k in range(1, 31)) + z**30
+    constant, powers = polynomials.factor(-6 * math.prod(others) * curve)
+    assert constant == -6
+    assert sorted(str(p) for p, n in powers for _ in range(n)) == sorted(map(str, [*others, curve]))

@@ -228,8 +228,7 @@ def _residues(inverse: Inverse, write: _Writer, write_coefficient: _Writer) -> s
         coefficients = powers_of_s(transform, factor)
         if degree == 1:
             root = (-coefficients[0] / coefficients[1]).to_sympy()
-            weights = [write(c.substitute({s: root})) for c in at_root]
-            terms.append(_in_time(weights, time) * sympy.exp(root * time))
+            terms.append(_in_time([*map(write, at_root)], time) * sympy.exp(root * time))
         elif degree == 2:
             terms.append(_conjugate_pair(at_root, coefficients, time, write))
         else:
@@ -265,15 +264,18 @@ def residue(transform: RationalFunction, factor: Polynomial, m: int) -> list[Rat
     """The c_k in exp(r t) (c_0 + c_1 t + ...) at a root r of the factor, with s standing for r.
 
     With D = q^m R, (s - r)^m N/D is N / (R h^m), where h = q/(s - r) has the Taylor
-    coefficients of q shifted down by one.
+    coefficients of q shifted down by one. The root of a linear factor is put for s at once, since
+    the series would otherwise hold the m-th power of R.
     """
     field = transform.field
     position = field.generators.index(s)
+    low, high, *higher = powers_of_s(transform, factor)
+    root = {} if higher else {s: (-low / high).to_sympy()}
 
     def taylor(polynomial: Polynomial, length: int) -> list[RationalFunction]:
         series = []
         for order in range(1, length + 1):
-            series.append(field.element(polynomial))
+            series.append(field.element(polynomial).substitute(root))
             polynomial = polynomial.derivative(position) / order
         return series
 

@@ -157,9 +157,7 @@ def _terms(
         root = -coefficients[0] / coefficients[1]
         rate = work.step("root", write(root))
         for power, weight in enumerate(weights):
-            yield ExponentialTerm(
-                write(weight.substitute({s: root.to_sympy()})), power, rate, _ZERO, ""
-            )
+            yield ExponentialTerm(write(weight), power, rate, _ZERO, "")
 
 
 def _pair(

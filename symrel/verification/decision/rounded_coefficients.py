@@ -55,6 +55,7 @@ _BITS = 400
 _DIGITS = 70
 _acb: Any = flint.acb
 _arb: Any = flint.arb
+_matrix: Any = flint.arb_mat
 
 
 @dataclass(frozen=True)
@@ -362,27 +363,28 @@ class _CoefficientFit:
         balls = [self._program(place.binding(chosen)).real for place, _ in self._rows]
         if not balls or not all(ball.is_finite() for ball in balls):
             raise ZeroDivisionError
-        return mpmath.matrix(
-            [to_mpf(b) / true - 1 for b, (_, true) in zip(balls, self._rows, strict=True)]
-        )
+        return _matrix(
+            [[b / _arb(true) - 1 for b, (_, true) in zip(balls, self._rows, strict=True)]]
+        ).mid()
 
     def solved(self, unknowns: list[Any]) -> list[Any] | None:
         """The nearest unknowns at which the residuals vanish, if there are any."""
         h, n = mpmath.mpf(10) ** -50, len(unknowns)
+        identity = _matrix(n, n, 1)
         try:
             for _ in range(10):
                 residuals = self._residuals(unknowns)
-                slopes = mpmath.matrix(len(residuals), n)
-                for j in range(n):
-                    moved = [x + h * (i == j) for i, x in enumerate(unknowns)]
-                    slopes[:, j] = (self._residuals(moved) - residuals) / h
-                normal = slopes.T * slopes
-                damped = mpmath.inverse(normal + mpmath.eye(n) * mpmath.mpf(10) ** -45)
-                if mpmath.norm(residuals) < 1e-40:
-                    self.is_determined = mpmath.mnorm(damped) < 1e40
+                moved = ([x + h * (i == j) for i, x in enumerate(unknowns)] for j in range(n))
+                slopes = _matrix(
+                    [(self._residuals(x) - residuals).entries() for x in moved]
+                ) / _arb(h)
+                normal = slopes * slopes.transpose() + identity / 10**45
+                damped = normal.solve(identity, algorithm="approx")
+                if sum(x * x for x in residuals.entries()) < 1e-80:
+                    self.is_determined = all(sum(map(abs, row)) < 1e40 for row in damped.tolist())
                     return unknowns
-                step = damped * (slopes.T * residuals)
-                unknowns = [x - step[j] for j, x in enumerate(unknowns)]
+                step = damped * (slopes * residuals.transpose())
+                unknowns = [x - to_mpf(step[j, 0]) for j, x in enumerate(unknowns)]
         except ZeroDivisionError:
             pass
         return None

@@ -100,3 +100,15 @@ def test_the_ends_of_time():
     assert availability.exact_at({"t": 0}) == 1
     assert availability.lambdify()(1e200) == pytest.approx(5 / 13, rel=1e-14)
     assert symrel.derive("duplex", "P[S2](t)").lambdify()(t=0) == 0
+
+
+def test_a_rate_that_several_states_share_is_a_repeated_pole():
+    arrows = [(0, 1, "a"), (1, 2, "a"), (2, 3, "a"), (3, 4, "b"), (4, 3, "c"), (4, 5, "a")]
+    arrows += [(5, 4, "b"), (5, 6, "c")]
+    lines = "".join(f"S{i} -> S{j} : 3 {rate}\n" for i, j, rate in arrows)
+    model = symrel.loads(f"down = ['S6']\ntransitions = '''\n{lines}'''")
+    at = {"a": Fraction(2, 7), "b": Fraction(1, 3), "c": Fraction(3, 5)}
+    printed = symrel.derive(model, "reliability(t)").expression
+    value = symrel.derive(model, printed).evaluate({**at, "t": 2}).value
+    rates = {(i, j): 3 * at[rate] for i, j, rate in arrows}
+    assert close(value, 1 - probabilities(rates, 2)[6], 1e-12)

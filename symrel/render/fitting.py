@@ -111,8 +111,8 @@ def rows_of(form: Form, left: Node | None, share: Share, *, on_pages: bool) -> l
 
 
 def _stretches(shares: Iterable[float]) -> list[list[int]]:
-    """The places of the terms in each stretch of a sum."""
-    ends = enumerate(accumulate(share + _SIGN for share in shares))
+    """The places of the terms in each stretch of a sum. A number in groups is twice as long."""
+    ends = enumerate(accumulate(2 * share if share > 1 else share + _SIGN for share in shares))
     stretches = groupby(ends, lambda x: x[1] // _LINES_IN_A_STRETCH)
     return [[n for n, _ in stretch] for _, stretch in stretches]
 

@@ -68,6 +68,8 @@ _MOST_NODES = 6000
 _FEWEST_BRACKETED = 4
 _MOST_TERMS = 800
 """Past this, no way of writing a quotient brings it down to that size."""
+_WORK_IN_PASSING = 1000
+"""For the brackets of each formula on the way to a result. A kernel may have hundreds."""
 _MOST_RATES = 4
 """A sum of so few rates needs no name of its own beside the model's defined ones."""
 
@@ -201,10 +203,11 @@ class WriteUp:
     def combination(self, terms: Iterable[tuple[sympy.Expr, Node]]) -> Node:
         return weighted_sum(terms, self.term)
 
-    def _form(self, solution: Solution, measure: sympy.Expr) -> Form:
+    def _form(self, solution: Solution, measure: sympy.Expr, *, in_passing: bool = False) -> Form:
         """A form that fits the page, and whose parts avoid this report's letters."""
         given = facts_for(self.model, measure)
         facts = replace(given, names={*given.names, *self.symbols.letters}, aliases={})
+        facts = replace(facts, work=_WORK_IN_PASSING) if in_passing else facts
         if (terms := sum(x.definitions.size for x in stepwise_parts(solution))) > _MOST_NODES:
             raise TooLongError(f"steps of {terms:,} terms")
         parts = solution.parts if isinstance(solution, Combination) else {measure: solution}
@@ -259,7 +262,7 @@ class WriteUp:
 
     def written(self, solution: Solution) -> Node:
         """A solution in its short form. Its parts are shown with the first equation to use them."""
-        return self.parts.adopt(self._form(solution, sympy.S.Zero))
+        return self.parts.adopt(self._form(solution, sympy.S.Zero, in_passing=True))
 
     def write_together(self, measures: Iterable[sympy.Expr]) -> None:
         """Give several measures forms that share their parts, for `result` to find."""

@@ -55,9 +55,6 @@ from symrel.notation.form import Family, Form, subscript_of
 from symrel.notation.length import SYMBOL, length
 from symrel.notation.tree import Name, Node, replaced
 
-_WORK = 24_000
-"""Terms that the search for brackets and names may look at: about a third of a second's worth."""
-
 
 @dataclass(frozen=True, kw_only=True)
 class _FormStyle:
@@ -161,7 +158,7 @@ def require_form(name: str) -> None:
 
 def _in_style(solution: Solution, name: str, style: _FormStyle, facts: ModelFacts) -> Form | None:
     """The form, proved; or None if it was to be written from the model and cannot be."""
-    sums = SharedSums(facts.definitions, facts.sums(), _WORK, nest=style.nest)
+    sums = SharedSums(facts.definitions, facts.sums(), facts.work, nest=style.nest)
     decomposer = Decomposer(
         sums,
         facts,

@@ -66,3 +66,5 @@ class ModelFacts:
     """The measure with each elimination in it as steps, if it has any. It may pass a limit."""
     kernel: Callable[[sympy.Expr], Combination | None] = lambda measure: None
     """A measure in terms of the kernel's p_ij and mu_i, if it can be put so."""
+    work: int = 24_000
+    """Terms that the search for brackets and names may look at: a third of a second's worth."""

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import sympy
 
 from symrel import limits
 from symrel.algebra.elimination import solve_linear
-from symrel.algebra.rational import Field, common_denominator
+from symrel.algebra.rational import Field, RationalFunction, common_denominator
 from symrel.errors import InputError, LimitError, UnsupportedError, suggestion
 from symrel.formula.solutions import Combination, Explicit, Solution
 from symrel.model.dynamics import Reward
@@ -158,7 +158,8 @@ def _mean_time_form(model: Model, targets: frozenset[str]) -> Combination:
     if not chain.rows or leading_to(successors, targets) != successors.keys():
         raise UnsupportedError("The mean time is 0 or infinite, so it has no kernel form.")
     visits, denominator = chain.visits(list(chain.rows), model.initial)
-    return chain.quotient(chain.earned(visits, Reward(chain.everywhere)), denominator)
+    earned = chain.earned(_in_factors(visits), Reward(chain.everywhere))
+    return chain.quotient(earned, _expanded(denominator))
 
 
 def _long_run_form(model: Model, measure: Measure) -> Combination:
@@ -207,7 +208,7 @@ class _SymbolicChain:
 
     def visits(
         self, states: list[str], first: Mapping[str, sympy.Expr]
-    ) -> tuple[dict[str, sympy.Expr], sympy.Expr]:
+    ) -> tuple[dict[str, RationalFunction], RationalFunction]:
         """The solution of x_j = first_j + sum of x_i p_ij, over one denominator."""
         field = Field.of(
             [*first.values(), *(p for row in self.moves.values() for p in row.values())]
@@ -223,20 +224,21 @@ class _SymbolicChain:
         solution = solve_linear(rows, [field(first.get(state, 0)) for state in states])
         numerators, denominator = common_denominator(field, dict(enumerate(solution)))
         # The denominator is a minor of I - P, so it should begin with +1.
-        side = -1 if field.to_sympy(denominator).as_coeff_Add()[0].is_negative else 1
-        counts = {states[i]: field.element(side * x).to_sympy() for i, x in numerators.items()}
-        return {i: _from_one(x) for i, x in counts.items()}, field.to_sympy(side * denominator)
+        side = -1 if denominator(*[0] * field.ring.nvars()) < 0 else 1
+        counts = {states[i]: field.element(side * x) for i, x in numerators.items()}
+        return counts, field.element(side * denominator)
 
     def stationary(self, states: list[str]) -> dict[str, sympy.Expr]:
         """The visits between two visits to one state, which is chosen to make them shortest."""
-
-        def between_visits(reference: str) -> dict[str, sympy.Expr]:
-            others = [state for state in states if state != reference]
-            visits, scale = self.visits(others, self.moves[reference]) if others else ({}, 1)
-            return {reference: sympy.S(scale), **visits}
-
-        choices = map(between_visits, states[:_MOST_REFERENCES_TRIED])
-        return min(choices, key=lambda visits: _length(visits.values()))
+        if len(states) == 1:
+            return {states[0]: sympy.S.One}
+        choices = {
+            reference: self.visits([x for x in states if x != reference], self.moves[reference])
+            for reference in states[:_MOST_REFERENCES_TRIED]
+        }
+        reference = min(choices, key=lambda x: _length(*choices[x]))
+        visits, scale = choices[reference]
+        return {reference: _expanded(scale), **_in_factors(visits)}
 
     def earned(self, visits: Mapping[str, sympy.Expr], reward: Reward) -> sympy.Expr:
         """What is earned in so many periods from each state."""
@@ -283,5 +285,16 @@ def _from_one(product: sympy.Expr) -> sympy.Expr:
     return sympy.Mul(side, *factors)
 
 
-def _length(expressions: Iterable[sympy.Expr]) -> int:
-    return sum(expr.count(MeasureAtom) for expr in expressions)
+def _in_factors(visits: Mapping[str, RationalFunction]) -> dict[str, sympy.Expr]:
+    return {state: _from_one(count.to_sympy()) for state, count in visits.items()}
+
+
+def _expanded(polynomial: RationalFunction) -> sympy.Expr:
+    return polynomial.field.to_sympy(polynomial.numerator)
+
+
+def _length(visits: Mapping[str, RationalFunction], scale: RationalFunction) -> int:
+    """How many p_ij it takes to write the visits in factors, and their scale in full."""
+    written = [scale.numerator, *(p for x in visits.values() for p, _ in x.factors.powers)]
+    is_entry = [isinstance(x, MeasureAtom) for x in scale.field.generators]
+    return sum(n > 0 for p in written for powers in p.monoms() for n in compress(powers, is_entry))

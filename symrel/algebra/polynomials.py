@@ -5,12 +5,11 @@ Small operands go straight to FLINT. The forecasts of time need only be right to
 
 from __future__ import annotations
 
-import random
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from functools import cache, cached_property, lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 from math import comb, inf, prod
 from typing import Any, TypeAlias
 
@@ -36,7 +35,6 @@ _WORDS_FOR_SHORT_COMPOSING = 10_000
 _DEGREE_FOR_SHORT_FACTORING = 150
 _DEGREE_FOR_FEW_SUBSETS = 12
 _MOST_WORDS_TO_FACTOR = 100_000
-_SMALL_PRIMES = flint.fmpz.primorial_ui(256)
 
 
 class _Meter:
@@ -419,22 +417,17 @@ def _sparse_quotient(a: Polynomial, b: Polynomial) -> Polynomial | None:
         return None
 
 
-@cache
-def _large_point(variables: int) -> list[flint.fmpz]:
-    draw = random.Random(0)
-    return [flint.fmpz(draw.getrandbits(61)) for _ in range(variables)]
+def _image(polynomial: Polynomial, kept: int) -> Polynomial:
+    """The polynomial in one variable, with values for the others."""
+    variables = range(polynomial.context().nvars())
+    return polynomial.subs({i: 101 + 26 * i * i for i in variables if i != kept})
 
 
 def _seem_coprime(a: Polynomial, b: Polynomial) -> bool:
-    """A common factor would leave a large common divisor in the values at a large point.
-
-    Small primes do not count: with rates such as 2x, 3x, ..., any two values share high powers.
-    """
-    point = _large_point(a.context().nvars())
-    common = a(*point).gcd(b(*point))
-    while common and (small := common.gcd(_SMALL_PRIMES)) > 1:
-        common //= small
-    return bool(0 < common.bit_length() < 24)
+    """Whether they are so in the variable of highest degree, which a long common factor holds."""
+    degrees = a.degrees()
+    kept = degrees.index(max(degrees))
+    return bool(_image(a, kept).gcd(_image(b, kept)).is_constant())
 
 
 def _is_plainly_irreducible(polynomial: Polynomial) -> bool:
@@ -446,8 +439,8 @@ def _is_plainly_irreducible(polynomial: Polynomial) -> bool:
     degree, kept = min((n, i) for i, n in enumerate(degrees) if n)
     if degree > _DEGREE_FOR_SHORT_FACTORING:
         return False
-    image = polynomial.subs({i: 101 + 26 * i * i for i in range(len(degrees)) if i != kept})
-    if [(p.total_degree(), n) for p, n in _factor(image, "factor")[1]] != [(degree, 1)]:
+    _, powers = _factor(_image(polynomial, kept), "factor")
+    if [(p.total_degree(), n) for p, n in powers] != [(degree, 1)]:
         return False
     # A factor without that variable would divide what is left when the variable is set.
     return bool(gcd(polynomial.subs({kept: 0}), polynomial.subs({kept: 1})).is_constant())

@@ -12,7 +12,7 @@ import sympy
 
 from symrel import limits, runtime
 from symrel.algebra.modular import RandomPoint
-from symrel.algebra.polynomials import meter
+from symrel.algebra.polynomials import is_homogeneous, meter
 from symrel.algebra.rational import RationalFunction
 from symrel.algebra.steps import ONE, Definitions, Step, as_step
 from symrel.errors import LimitError
@@ -27,7 +27,7 @@ Point: TypeAlias = Mapping[sympy.Symbol, sympy.Expr]
 """Exact values for symbols."""
 
 _FORECAST_MARGIN = 20
-_SECONDS_PER_WORK = {2: 1.2e-11, 3: 6e-11, 4: 2e-10}
+_SECONDS_PER_WORK = {2: 1.2e-11, 3: 6e-11, 4: 2e-10, 5: 7e-10}
 """By the number of rates. Work is the terms of the answer times the square of those of its steps,
 which stand for the products and for the length of their factors. It is fitted to the slowest of
 grids and queues, whose last gcd may take most of the time."""
@@ -95,13 +95,14 @@ class Steps:
         return self._outcomes[bounds]
 
     def _is_far_past(self, bounds: limits.Limits) -> bool:
-        # The terms in a law's kernel cancel wholesale: a forecast of 10^18 may prove to be 10^5.
-        rates = (rate for pivot in self.definitions.pivots for rate in pivot.row)
+        # A law's kernel holds transforms, or divides by sums of rates. Its terms cancel wholesale:
+        # a forecast of 10^18 may prove to be 10^5.
+        divisors = (rate.denominator for pivot in self.definitions.pivots for rate in pivot.row)
         has_transforms = not all(x.is_Symbol for x in self.definitions.generators)
-        if has_transforms or any(len(rate.denominator) > 1 for rate in rates):
+        if has_transforms or any(len(x) > 1 and is_homogeneous(x) for x in divisors):
             return False
         terms, size = self.definitions.expanded_terms, self.definitions.size
-        pace = _SECONDS_PER_WORK[min(max(len(self.definitions.generators), 2), 4)]
+        pace = _SECONDS_PER_WORK[min(max(len(self.definitions.generators), 2), 5)]
         if size <= _NARROW * len(self.definitions.pivots):
             pace = _SECONDS_PER_NARROW_WORK
         is_slow = terms * size**2 * pace > _WORK_FOR_EXPANDING * bounds.seconds

@@ -37,6 +37,8 @@ from symrel.solve.open_sizes import has_open_sizes, size_conditions
 
 _MOST_POINTS = 64
 """Phases may make a small model's kernel too large for Cramer's rule."""
+_FEW_STATES = 12
+"""Past this, a state's probability gets less search for brackets: all are asked for at once."""
 
 
 def facts_for(model: Model, expr: sympy.Expr) -> ModelFacts:
@@ -63,11 +65,13 @@ def facts_for(model: Model, expr: sympy.Expr) -> ModelFacts:
         steps=lambda: _steps(model, expr),
         kernel=finder.kernel,
     )
-    return (
-        replace(facts, size_conditions=size_conditions(model, expr))
-        if has_open_sizes(model)
-        else facts
-    )
+    if has_open_sizes(model):
+        return replace(facts, size_conditions=size_conditions(model, expr))
+    names = expr.content.states if isinstance(expr, MeasureAtom) else ()
+    if len(names) == 1 and expr.content.kind == "P" and is_small(model):
+        states = len(model.states) if names[0] in model.states else 0
+        return replace(facts, work=facts.work * _FEW_STATES**2 // max(states, _FEW_STATES) ** 2)
+    return facts
 
 
 def _steps(model: Model, expr: sympy.Expr) -> Solution | None:

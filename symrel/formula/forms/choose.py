@@ -52,7 +52,7 @@ from symrel.formula.solutions import (
 )
 from symrel.notation.convert import from_sympy
 from symrel.notation.form import Family, Form, subscript_of
-from symrel.notation.length import SYMBOL, length
+from symrel.notation.length import SYMBOL, length, number_length
 from symrel.notation.tree import Name, Node, replaced
 
 
@@ -283,7 +283,7 @@ def _shortest(solution: Solution, facts: ModelFacts) -> Form:
     with replace(limits.current(), steps=most, states=most), suppress(LimitError):
         if (stepwise := facts.steps()) and are_equal(stepwise, solution):
             steps = _in_steps(stepwise, "short", facts)
-    if not (quotient or (steps and _length(steps) < 2 * SYMBOL * terms)):
+    if not (quotient or (steps and _length(steps) < _least_length(solution))):
         quotient = _reduced(solution, facts)
     from_model = partial(by_exit_rates, terms=_FEW_TERMS)
     if in_exit_rates := written(_FormStyle(from_model=from_model, most_terms=_HOPELESS_TERMS)):
@@ -291,6 +291,15 @@ def _shortest(solution: Solution, facts: ModelFacts) -> Form:
     if quotient and not (steps and _length(steps) <= _STEPS_SHARE * _length(quotient)):
         return quotient
     return _least(steps)
+
+
+def _least_length(solution: Solution) -> float:
+    """Steps that are shorter than this would be preferred to any way of writing its terms."""
+    quotients = (x for x in leaves(solution) if isinstance(x, RationalFunction))
+    series = (x for x in quotients if len(x.generators) <= 2)  # brackets shorten no coefficient
+    numbers = (c for x in series for p, _ in x.factors.powers for c in p.coeffs())
+    digits = sum(number_length(c) - SYMBOL for c in numbers)
+    return 2 * SYMBOL * term_count(solution) + _STEPS_SHARE * digits
 
 
 def _reduced(solution: Solution, facts: ModelFacts) -> Form:

@@ -63,7 +63,7 @@ endmodule
 label "down" = a=c;
 """
 
-_FAMILIES = ("priority", 4), ("priority", 5), ("grid", 8), ("grid", 12), ("independent", 8)
+_FAMILIES = {"priority": (4, 5), "grid": (8, 10), "independent": (4, 8), "ladder": (10,)}
 _COMMANDS = (
     "derive rounds.prism -m availability(16)",
     "derive machines.toml -m P[none_failed]",
@@ -79,7 +79,8 @@ _COMMANDS = (
     "derive priority4.toml -m diff(mtsf,l0) --format json",
     "derive priority4.toml -m mtsf --form expanded --format latex",
     "derive grid8.toml -m availability --form expanded",
-    "derive grid12.toml -m availability --format json",
+    "derive grid10.toml --format json",
+    "derive ladder10.toml --states long-run",
     "derive priority5.toml --states long-run",
     "derive independent8.toml -m mtsf",
     "derive catastrophic/general --form factored --format json",
@@ -97,6 +98,8 @@ _COMMANDS = (
     "verify mangla",
     "report abhilasha -o report.html",
     "report priority4.toml -o report.html",
+    "report general.toml -o report.tex",
+    "compare priority4.toml independent4.toml -m mtsf",
     "compare mangla catastrophic abhilasha -m mtsf",
     "compare mangla catastrophic abhilasha -m availability",
     "table sizes.toml --vary n=2:25:1",
@@ -114,10 +117,13 @@ def rows() -> Iterator[list[str]]:
         "machines.toml": _MACHINES,
         "sizes.toml": _MACHINES.replace("20", '"n"'),
         "spares.toml": _SPARES,
+        "general.toml": _SPARES.replace("31\nactive = 1", "12"),
         "rounds.prism": _ROUNDS,
         "queues.prism": _QUEUES,
         **{
-            f"{kind}{size}.toml": family(f"{kind}({size})").model_file() for kind, size in _FAMILIES
+            f"{kind}{size}.toml": family(f"{kind}({size})").model_file()
+            for kind, sizes in _FAMILIES.items()
+            for size in sizes
         },
     }
     with tempfile.TemporaryDirectory() as folder:
@@ -143,4 +149,4 @@ def _run(command: str, folder: str) -> Finished:
 
 
 def _is_file(word: str) -> bool:
-    return word.endswith((".toml", ".prism", ".html", ".png"))
+    return word.endswith((".toml", ".prism", ".html", ".tex", ".png"))

@@ -162,7 +162,7 @@ class Shown:
 
     measures: Sequence[Node] = ()
     parts: Sequence[tuple[Node, Node]] = ()
-    """Those of the last formula that had many."""
+    """Those of the last formula that had any."""
 
 
 def column_width(columns: int) -> float:
@@ -289,10 +289,9 @@ def _equation(formula: Formula, shown: Shown, style: ResultOptions) -> tuple[For
     """A formula, without the parts that are printed elsewhere; and any line that says where."""
     others = [left for left in shown.measures if left != formula.left]
     form = formula.form(style.form, digits=style.digits).without(others)
-    if len(form.where) > _MOST_PARTS_REPEATED:
-        if form.where == shown.parts:
-            return Formulas([("", replace(form, where=()))], formula.left), [_AS_ABOVE]
-        shown.parts = form.where
+    if len(form.where) > _MOST_PARTS_REPEATED and form.where == shown.parts:
+        return Formulas([("", replace(form, where=()))], formula.left), [_AS_ABOVE]
+    shown.parts = form.where or shown.parts
     return Formulas([("", form)], formula.left), []
 
 

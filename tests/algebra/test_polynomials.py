@@ -64,7 +64,8 @@ def test_homogeneity_is_not_judged_by_the_outer_terms():
 def test_large_gcds_take_the_short_cuts(monkeypatch):
     monkeypatch.setattr(polynomials, "_WORDS_FOR_SHORT_GCD", 0)
     a, b, c = (dense(seed, 8, 1) for seed in range(3))
-    for first, second in [(6 * a * x, 4 * b * x), (-a, a * b), (a * c, b * c)]:
+    hidden = (a * x**9 + 1) * (y + 1), b * c * (y + 1)  # their images in x are coprime
+    for first, second in [(6 * a * x, 4 * b * x), (-a, a * b), (a * c, b * c), hidden]:
         assert polynomials.gcd(first, second) == first.gcd(second)
 
 

@@ -8,6 +8,7 @@ import pytest
 import sympy
 
 import symrel
+from benchmarks.families import family
 from symrel import InputError
 from tests.support.audits import claim
 from tests.support.command import run
@@ -151,3 +152,16 @@ def test_a_fixed_repair_time_is_proved_to_beat_an_exponential_one():
     laws = {"fixed": "deterministic(1/mu)", "random": "exponential(mu)"}
     rivals = {name: model.fix({"g": law}) for name, law in laws.items()}
     assert symrel.compare(rivals, "availability").pairs[0].order == ">"
+
+
+def test_formulas_too_long_to_subtract_are_compared_by_their_values():
+    """With all rates 1, the times to each next failure are 1/3, 2/3, and 5/3 or 7/3."""
+    rates = dict.fromkeys(("l2", "m1", "m2"), 1)
+    models = {x: symrel.loads(family(f"{x}(3)").model_file()) for x in ("priority", "independent")}
+    with symrel.Limits(terms=20):
+        comparison = symrel.compare(models, "mtsf", at=rates)
+        (pair,) = comparison.pairs
+    assert (pair.order, list(pair.witnesses)) == ("undecided", ["independent"])
+    point = {"l0": 1, "l1": 1, "m0": 1}
+    values = [formula.exact_at(point) for formula in comparison.formulas.values()]
+    assert values == [sympy.Rational(8, 3), sympy.Rational(10, 3)]

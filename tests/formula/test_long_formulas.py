@@ -13,6 +13,7 @@ import sympy
 
 import symrel
 from benchmarks.families import family
+from symrel.algebra.polynomials import meter
 from symrel.algebra.rational import Field
 from symrel.formula.evaluation import estimate
 from symrel.formula.forms.choose import make_form
@@ -223,6 +224,21 @@ def test_the_steps_that_states_share_are_printed_once(tmp_path):
     text = run("derive", path, "-m", "P[S0]", "-m", "P[S7]", "--limit", "terms=50").stdout
     assert text.count("where") == text.count("with the parts last defined above") == 1
     assert "\n    r₇ = " in text
+
+
+def test_shared_steps_are_repeated_after_other_parts(tmp_path):
+    path = tmp_path / "units.toml"
+    path.write_text(family("priority(5)").model_file())
+    measures = ("-m", "P[S0]", "-m", "mtsf", "-m", "P[S7]")
+    text = run("derive", path, *measures, "--limit", "terms=50").stdout
+    assert text.count("where") == 3 and "last defined above" not in text
+
+
+def test_a_hopeless_expansion_is_not_begun():
+    with symrel.Limits(terms=50):
+        mtsf = symrel.derive(symrel.loads(family("grid(10)").model_file()), "mtsf")
+    work = meter.seconds
+    assert mtsf.expression is None and meter.seconds == work
 
 
 def test_no_step_only_repeats_another():

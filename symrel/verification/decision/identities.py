@@ -20,6 +20,7 @@ from symrel.formula.solutions import (
     as_rational,
     leaves,
     stepwise_parts,
+    term_count,
 )
 from symrel.notation.names import t
 from symrel.solve.calculus import laplace_transform
@@ -36,7 +37,8 @@ def identical(first: Solution, second: Solution) -> bool | None:
     if first == second:
         return True
     pair = (first, second)
-    if stepwise_parts(*pair) and _differ_modulo_a_prime(first, second):
+    is_long = stepwise_parts(*pair) or sum(map(term_count, pair)) > _MOST_TERMS
+    if is_long and _differ_modulo_a_prime(first, second):
         return False
     found = _difference_vanishes(*map(as_rational, pair))
     if found is None:

@@ -313,3 +313,9 @@ def test_steps_under_a_general_law_are_multiplied_out_although_the_forecast_is_v
         assert formula.solution.definitions.expanded_terms > 10**5
         assert formula.size < 2000
     assert formula.exact_at({"a": 1, "g": "exponential(3)"}) == spares_mtsf(9, Fraction(1), 3)
+
+
+def test_what_the_diagram_alone_settles_has_no_steps():
+    model = symrel.loads("down = ['S2']\ntransitions = '''\nS0 -> S1 : a\nS0 -> S2 : b\n'''")
+    assert symrel.derive(model, "P[S0]").latex(form="steps") == "0"
+    assert symrel.derive(model, "mtsf").latex(form="steps") == r"\infty"

@@ -137,10 +137,13 @@ def make_form(
             return _in_steps(solution, name, facts)
         solution = with_leaves(solution, lambda x: x.expand() if isinstance(x, Steps) else x)
     if name == "steps":
-        if (stepwise := facts.steps()) is None or not are_equal(stepwise, solution):
+        if (stepwise := facts.steps()) is not None and are_equal(stepwise, solution):
+            return _in_steps(stepwise, name, facts)
+        # What the diagram alone settles, such as the 0 of a transient state, takes no steps.
+        is_number = isinstance(solution, RationalFunction) and not solution.generators
+        if not is_number and solution != Explicit(sympy.oo):
             raise UnsupportedError(f"The 'steps' form needs {_NEEDS[name]}. Choose another form.")
-        return _in_steps(stepwise, name, facts)
-    if name == "short":
+    if name in ("short", "steps"):
         return _rounded(solution, facts, digits)
     if name == "named":
         return _named(solution, facts)

@@ -17,6 +17,9 @@ def sign_in(value: RationalFunction, region: Region) -> int | None:
     """1 if it is proved never negative, -1 if never positive, 0 if zero; None if nothing is."""
     if not value:
         return 0
+    is_unbounded = not any(region.cover or ())  # a span would lengthen it
+    if value.size > _MOST_TERMS and is_unbounded and (found := _of_factor(value, region)):
+        return found  # without factoring, which would take ten times as long
     sign = 1 if value.factors.constant > 0 else -1
     for polynomial, power in value.factors.powers:
         factor = value.field.element(polynomial)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cache
+from functools import lru_cache
 from itertools import chain
 
 import sympy
@@ -18,7 +18,7 @@ from symrel.formula.forms.named_parts import Role, touched_up
 from symrel.formula.forms.proof import is_equal
 from symrel.formula.forms.shared_sums import SharedSums
 from symrel.formula.forms.terms import Terms
-from symrel.formula.long_quotients import Letter, quotient_tree
+from symrel.formula.long_quotients import quotient_tree
 from symrel.formula.solutions import Explicit, Solution, Steps, stepwise_parts, with_leaves
 from symrel.notation import tree
 from symrel.notation.convert import from_sympy
@@ -26,6 +26,8 @@ from symrel.notation.form import Family, Form, Namer
 from symrel.notation.tree import LongSum, Name, Negative, Node, Quotient, Sum
 
 _LONG_RATE = 40
+_tree_of = lru_cache(maxsize=4096)(from_sympy)
+"""The measures of one model share their rates."""
 FAMILIES = {
     Part.PIVOT: Family.PIVOT,
     Part.RATIO: Family.STATE_RATIO,
@@ -122,8 +124,7 @@ def with_steps(solution: Solution, written: Callable[[Solution], Form]) -> Form:
         )
     )
     steps = _all_steps(parts)
-    tree_of = cache(from_sympy)
-    trees = {x: touched_up(_as_given(x.given, tree_of)) for x in steps if x.given is not None}
+    trees = {x: touched_up(_as_given(x.given)) for x in steps if x.given is not None}
     used = {x for step in steps for x in (*step.left, *step.right, step.divisor)}
     defined = {
         step
@@ -166,13 +167,13 @@ def _heirs(steps: list[Step], defined: set[Step]) -> dict[Step, Step]:
     return heirs
 
 
-def _as_given(value: RationalFunction, tree_of: Letter) -> Node:
+def _as_given(value: RationalFunction) -> Node:
     """Factored only if it is long, or where that keeps 1 - c or 1 - g*(x) whole."""
     if value.size > _LONG_RATE:
-        return quotient_tree(value, tree_of)
+        return quotient_tree(value, _tree_of)
     if value.denominator.is_constant() and min(value.numerator.coeffs()) > 0:
-        return tree_of(value.field.to_sympy(value.numerator) / int(value.denominator.coeffs()[0]))
-    return tree_of(value.to_sympy())
+        return _tree_of(value.field.to_sympy(value.numerator) / int(value.denominator.coeffs()[0]))
+    return _tree_of(value.to_sympy())
 
 
 def _is_long(given: Node) -> bool:

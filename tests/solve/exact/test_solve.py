@@ -89,8 +89,9 @@ def test_a_system_that_never_fails(model):
     assert derived(model, "reliability(s)") == cancel(1 / s)
     with pytest.raises(UnsupportedError, match="never down"):
         derived(model, "mdt")
+    assert symrel.derive(model, "mut").latex(form="steps") == r"\infty"
     with pytest.raises(symrel.SymrelError, match="Choose another form"):
-        symrel.derive(model, "mut").form("steps")
+        symrel.derive(duplex(), "availability(t)").form("steps")
 
 
 def test_a_system_that_never_recovers():

@@ -6,7 +6,6 @@ Most of a start is the import of SymPy, so the ratio says little about the machi
 from __future__ import annotations
 
 import shlex
-import statistics
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -112,7 +111,7 @@ _COMMANDS = (
 
 
 def rows() -> Iterator[list[str]]:
-    """A row for one start, which is the median of five, and one for each command."""
+    """A row for each command. The machine's speed wanders, so a start is run before and after."""
     files = {
         "machines.toml": _MACHINES,
         "sizes.toml": _MACHINES.replace("20", '"n"'),
@@ -129,11 +128,11 @@ def rows() -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as folder:
         for name, text in files.items():
             Path(folder, name).write_text(text, encoding="utf-8")
-        starts = [_run("derive duplex", folder) for _ in range(5)]
-        start = statistics.median(finished.seconds for finished in starts)
-        yield ["`derive duplex`", "1", f"{start:.2f}", f"{starts[0].megabytes:.0f}"]
+        after = _run("derive duplex", folder)
+        yield ["`derive duplex`", "1", f"{after.seconds:.2f}", f"{after.megabytes:.0f}"]
         for command in _COMMANDS:
-            finished = _run(command, folder)
+            before, finished, after = after, _run(command, folder), _run("derive duplex", folder)
+            start = (before.seconds + after.seconds) / 2
             seconds, over = finished.seconds, "over " if finished.was_stopped else ""
             cells = f"{over}{seconds / start:.1f}", f"{seconds:.1f}", f"{finished.megabytes:.0f}"
             yield [f"`{command}`", *cells]

@@ -18,7 +18,7 @@ from symrel.notation.text import clean
 from symrel.readers.typed_values import Reading
 
 _WHERE = r"(?:\\(?:text|mbox)\{[ ,]*(?:where|with|and)[ :]*\}|\b(?:[Ww]here|with|and)\b[,:]?)"
-_GAP = rf"(?:[ \t$&]|\\q?quad{END}|\\[,; (\[])*+"
+_GAP = rf"(?>[ \t$&]|\\q?quad{END}|\\[,; (\[])*+"
 _DEFINITION = re.compile(
     rf"(?:^|(?<!\\)[,;]|{_WHERE})(?:{_GAP}{_WHERE})?{_GAP}"
     rf"(?P<name>(?:\\?[A-Za-z]+|[Α-ω])(?:_?\d+|_{BRACED}|_\w+)?)[ &]*:?=(?!=)[ &]*"

@@ -22,7 +22,7 @@ _EQUATIONS = {
 _ELEMENT = r"(?:\((\d+)(?:,\s*1)?\)|\[(\d+)\])"
 _SLOPE_ELEMENT = re.compile(rf"(?m)^([ \t]*)d([A-Za-z])(?:_?dt)?{_ELEMENT}(?=[ \t]*=(?!.*\bdt\b))")
 """The `dP(1) =` of a function that is handed to an ODE solver."""
-_NAME = r"(?s)((?:\s|#[^\n]*\n)*+)(?:\w+\s*(?:<-|:?=)\s*)?"
+_NAME = r"(?s)((?>\s|#[^\n]*\n)*+)(?:\w+\s*(?:<-|:?=)\s*)?"
 _END = r"[ \t;:]*(?:#[^\n]*)?\s*"
 _ARRAY = re.compile(
     rf"{_NAME}(?:\w+\.)?(?:array|[Mm]atrix|sym)\((\s*\[.*\]\s*)(?:,\s*(?:dtype=)?[\w.]+\s*)?\){_END}"

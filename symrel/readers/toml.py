@@ -113,7 +113,7 @@ def parse_document(text: str, source: str = "") -> TomlDocument:
     limits.require("file_bytes", len(text), f"The size of {source or 'the text'}")
     text = with_plain_lines(text)
     # tomllib takes quadratic time over the parts of one key.
-    for key in re.findall(r"(?m)^[ \t[]*+((?:[\w-]++ *\. *)++)", text):
+    for key in re.findall(r"(?m)^[ \t[]*+((?>[\w-]++ *\. *)++)", text):
         limits.require("nesting", key.count("."), "The number of dots in a key")
     with suppress(ModelError):
         data = _parsed(text, text, source)
@@ -239,8 +239,8 @@ CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
 def _strings(quotes: str, escape: str) -> str:
     """Curled quotes may be content, so they close a plain quote only if nothing else does."""
     sets = (quotes[0], f"[{quotes}]")
-    long = (rf"{q}{{3}}(?:{escape}(?!{q}{{3}})[\s\S])*+{q}{{3,5}}" for q in sets)
-    short = (rf"(?![{quotes}]{{3}}){q}(?:{escape}(?!{q}).)*+{q}" for q in sets)
+    long = (rf"{q}{{3}}(?>{escape}(?!{q}{{3}})[\s\S])*+{q}{{3,5}}" for q in sets)
+    short = (rf"(?![{quotes}]{{3}}){q}(?>{escape}(?!{q}).)*+{q}" for q in sets)
     return "|".join([*long, *short])
 
 

@@ -27,7 +27,7 @@ _GLUE = (r"\to", r"\,", WHERE.strip(), r"\text{ via }")
 _TIMES = r"\times "
 _SCANNED = re.compile(r"\\[A-Za-z]+|\\.|[{}()\[\] ]")
 _GROUP = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
-_WORD = re.compile(r"(?:[^ {}]++|\{(?:[^{}]++|\{[^{}]*+\})*+\})++")
+_WORD = re.compile(r"(?>[^ {}]++|\{(?>[^{}]++|\{[^{}]*+\})*+\})++")
 _OPERATOR = re.compile(
     rf"(?:\\(?:sum|prod|int|lim)(?:[_^](?:{_GROUP}|\w|\\\w+))+|\\frac\{{d\}}\{{dt\}})$"
 )

@@ -24,7 +24,7 @@ _LABEL = re.compile(
     rf"(?:\\tag\*?\s*\{{([^{{}}]*)\}}|(?:\\eqno|{_LEADER})?\s*(?P<text>{_TEXT}\{{\s*)?(?:{_EQ})?"
     rf"(?P<number>{_NUMBER})(?(text)\s*\}}))$"
 )
-_BEFORE_EQUATION = r"(?=(?:[\s$]|\\\[|\\begin\{\w+\*?\})*+[^=\n\]]{1,60}=)"
+_BEFORE_EQUATION = r"(?=(?>[\s$]|\\\[|\\begin\{\w+\*?\})*+[^=\n\]]{1,60}=)"
 WHERE = rf"{_TEXT}\{{[ ,]*where[ ,:]*\}}|\b[Ww]here\b[,:]?{_BEFORE_EQUATION}"
 """What stands between a formula and the definitions of its parts."""
 _PROSE = rf"{WHERE}|(?:{_TEXT}\{{[ ,]*(?:and|with) *\}}|\b(?:and|with)\b){_BEFORE_EQUATION}"

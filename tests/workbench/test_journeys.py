@@ -87,7 +87,11 @@ def test_from_a_measure_to_the_paper(tab, server):
     for button, start in [("LaTeX", "\\rho"), ("for Word", "<math"), ("as", "def availability")]:
         card.get_by_role("button", name=f"Copy {button}").click()
         expect(card.locator(".copied")).to_contain_text(start)
-        assert start in tab.evaluate("navigator.clipboard.readText()")
+        for _ in range(100):  # the preview does not wait for the clipboard
+            if start in (copied := tab.evaluate("navigator.clipboard.readText()")):
+                break
+            tab.wait_for_timeout(50)
+        assert start in copied
     card.get_by_role("button", name="Remove").click()
 
     tab.get_by_label("The measure to tabulate").select_option("mtsf")

@@ -14,7 +14,6 @@ from symrel.algebra.polynomials import Polynomial as Polynomial
 from symrel.algebra.polynomials import cancel, compose, divide, factor, multiply, power
 from symrel.powers import LargeExponent, with_values
 
-Key = TypeVar("Key")
 Summand = TypeVar("Summand", bound="RationalFunction | Polynomial")
 
 
@@ -106,12 +105,6 @@ class Field:
         if (known := self._converted.get(value)) is None:
             known = self._converted[value] = self._convert(value)
         return known
-
-    def each(self, values: Mapping[Key, Operand]) -> dict[Key, RationalFunction]:
-        """The values as elements. One that recurs is converted once, and stays one object."""
-        distinct = {id(value): value for value in values.values()}
-        images = {identity: self(value) for identity, value in distinct.items()}
-        return {key: images[id(value)] for key, value in values.items()}
 
     def element(self, polynomial: Polynomial) -> RationalFunction:
         """A polynomial of this field's ring as an element."""

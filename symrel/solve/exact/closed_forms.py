@@ -239,7 +239,10 @@ def _rate(solver: _Solver, reward: Reward, domain: Domain) -> Quantity:
     rates = process.kernel.field
     rate = process.long_run if domain is Domain.LONG_RUN else process.transform
     joint = rates.extended(distinct := {*reward.states.values(), *reward.arcs.values()})
-    whole = Gains(joint.each(reward.states), joint.each(reward.arcs))
+    whole = Gains(
+        {state: joint(gain) for state, gain in reward.states.items()},
+        {arc: joint(gain) for arc, gain in reward.arcs.items()},
+    )
     if all(gain.is_Rational for gain in distinct):
         result = rate(whole)
     else:

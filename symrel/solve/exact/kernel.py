@@ -83,18 +83,18 @@ class Kernel:
 
 def markov_kernel(model: Model) -> Kernel:
     """The kernel at every `Detail`: scaled to rates, it does not depend on s."""
-    weights = {id(arrow.weight): arrow.weight for arrow in model.transitions}
-    field = Field.of([*weights.values(), *model.initial.values()])
-    rates, one = {identity: field(weight) for identity, weight in weights.items()}, field(1)
-    periods: dict[str, Any] = {state: Period({}, {state: one}, {}) for state in model.states}
+    field = Field.of([*(arrow.weight for arrow in model.transitions), *model.initial.values()])
+    one = field(1)
+    moves: dict[str, dict[str, RationalFunction]] = {state: {} for state in model.states}
+    firings: dict[str, dict[tuple[str, str], RationalFunction]] = {state: {} for state in moves}
     for arrow in model.transitions:
-        source, target, rate = arrow.source, arrow.target, rates[id(arrow.weight)]
-        moves, _, firings, _, _ = periods[source]
-        if target in moves and not (rate := rate + moves.pop(target)):
-            del firings[source, target]
+        source, target, rate = arrow.source, arrow.target, field(arrow.weight)
+        if target in moves[source] and not (rate := rate + moves[source].pop(target)):
+            del firings[source][source, target]
         else:
-            moves[target] = firings[source, target] = rate
-    return Kernel(field, field.each(model.initial), periods)
+            moves[source][target] = firings[source][source, target] = rate
+    periods = {state: Period(moves[state], {state: one}, firings[state]) for state in moves}
+    return Kernel(field, {state: field(p) for state, p in model.initial.items()}, periods)
 
 
 def with_absorbing(kernel: Kernel, absorbing: frozenset[str]) -> Kernel:
